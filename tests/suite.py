@@ -13,7 +13,13 @@ if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
     signal.signal(signal.SIGINT, signal.default_int_handler)
 
 # Started first, so that no worker is left alone with a long file at the end.
-SLOWEST_FIRST = ("tests/browser/test_lectures", "tests/browser/", "tests/course/", "lectures/")
+SLOWEST_FIRST = (
+    "tests/browser/test_lectures",
+    "tests/browser/",
+    "tests/mg1/",
+    "lectures/",
+    "tests/course/",
+)
 
 
 @pytest.hookimpl(wrapper=True)
@@ -30,9 +36,14 @@ def pytest_cmdline_main(config):
 
 
 def pytest_ignore_collect(collection_path, config):
-    """Look for doctests in ``qlib`` alone: the benchmark's files import optional packages."""
+    """Look for doctests in the packages alone: the benchmark's files import optional packages."""
     helper = collection_path.suffix == ".py" and not collection_path.name.startswith("test_")
-    return (helper and not collection_path.is_relative_to(config.rootpath / "qlib")) or None
+    return (
+        helper
+        and not any(
+            collection_path.is_relative_to(config.rootpath / package) for package in ("qlib", "mg1")
+        )
+    ) or None
 
 
 def pytest_collection_modifyitems(items):

@@ -1,4 +1,4 @@
-"""A module of qlib imports only from its own floor or below, and only what is declared."""
+"""A module imports only from its own floor or below, and only what is declared."""
 
 import ast
 import graphlib
@@ -23,6 +23,8 @@ FLOORS = {
     "plots": 4,
     "labs": 4,
     "course": 5,
+    "authoring": 7,
+    "grading": 8,
 }
 # Jupyter's own parts, whose versions the declared Jupyter packages choose.
 COME_WITH_JUPYTER = {"IPython", "jupyter_client", "nbconvert", "tornado", "traitlets", "zmq"}
@@ -51,7 +53,13 @@ def imports_of(package):
 
 def floor(module):
     # `qlib` itself gathers the names of floors 0 to 3, and hands out `explore` from floor 4.
-    return 4 if module == "qlib" else FLOORS[module.split(".")[1]]
+    package, _, rest = module.partition(".")
+    part = rest.partition(".")[0]
+    return FLOORS.get(part, 6) if package == "mg1" else FLOORS[part or "labs"]
+
+
+def both_packages():
+    return imports_of(ROOT / "qlib") | imports_of(ROOT / "mg1")
 
 
 def upward_imports(graph):
@@ -64,11 +72,11 @@ def upward_imports(graph):
 
 
 def test_no_module_imports_from_a_higher_floor():
-    assert upward_imports(imports_of(ROOT / "qlib")) == []
+    assert upward_imports(both_packages()) == []
 
 
 def test_no_imports_form_a_cycle():
-    graphlib.TopologicalSorter(imports_of(ROOT / "qlib")).prepare()
+    graphlib.TopologicalSorter(both_packages()).prepare()
 
 
 def test_a_late_upward_import_and_its_cycle_are_found(tmp_path):
@@ -92,10 +100,23 @@ def test_every_imported_package_is_a_declared_dependency():
         for module, names in packages_distributions().items()
         if declared & {name.lower().replace("_", "-") for name in names}
     }
+    imported = {name.split(".")[0] for names in both_packages().values() for name in names}
+    assert imported - provided - COME_WITH_JUPYTER - sys.stdlib_module_names == {"qlib", "mg1"}
+
+
+def test_qlib_imports_nothing_of_the_command_or_its_packages():
     imported = {
         name.split(".")[0] for names in imports_of(ROOT / "qlib").values() for name in names
     }
-    assert imported - provided - COME_WITH_JUPYTER - sys.stdlib_module_names == {"qlib"}
+    assert not imported & {"mg1", "nbgrader", "sqlalchemy", "psutil", "jupyterlab"}
+
+
+def test_a_script_installed_from_version_1_still_runs_the_command(tmp_path):
+    from qlib.course.cli import main
+
+    assert main(["init", str(tmp_path)]) == 0
+    assert (tmp_path / "lectures").is_dir()
+    assert main(["init"]) == 2
 
 
 def test_qlib_offers_every_public_name_of_its_lower_floors():

@@ -10,8 +10,8 @@ import nbformat
 import pytest
 from nbformat import v4
 
-from qlib.course.execute import WIDGET_VIEW
-from qlib.course.material import NOTEBOOK_FOLDERS, notebooks
+from mg1.authoring.execute import WIDGET_VIEW
+from mg1.material import NOTEBOOK_FOLDERS, notebooks
 
 ROOT = Path(__file__).parents[1]
 EVERY_NOTEBOOK = [path for folder in NOTEBOOK_FOLDERS for path in notebooks(ROOT, folder)]

@@ -1,4 +1,4 @@
-"""The ``mg1`` command, answer checking and grading.
+"""Questions, and the sheet that checks them in a notebook.
 
 An exercise notebook calls `open_sheet`. Its file of checks uses `question` and `written`.
 """

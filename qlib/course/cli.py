@@ -1,75 +1,19 @@
-"""The ``mg1`` command.
+"""Where an ``mg1`` script that was installed from version 1.0 looks for the command."""
 
-Each subcommand is a module with ``add_arguments(parser)`` and ``run(args)``, which returns the
-exit status or ``None`` for success. Only the module of the chosen subcommand is imported.
-"""
-
-import argparse
+import subprocess
 import sys
 from collections.abc import Sequence
-from importlib import import_module, metadata
-
-from qlib.course.errors import CourseError
-
-# Subcommand: (its module, its line in `mg1 --help`).
-COMMANDS = {
-    "start": ("qlib.course.start", "open the course in JupyterLab"),
-    "init": ("qlib.course.workfolder", "copy the notebooks into a work folder, or refresh it"),
-    "build": ("qlib.course.build", "store the notebooks' outputs and generate the exercises"),
-    "release": ("qlib.course.release", "write a bundle for students, without the solutions"),
-    "record": ("qlib.course.record", "measure a real queue on this machine, for lecture 11"),
-    "grade": ("qlib.course.grading.command", "grade a class's submissions"),
-    "mark": ("qlib.course.grading.marking", "mark the written answers in a browser"),
-}
+from contextlib import suppress
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run the command line ``argv`` (by default the process's own) and return the exit status."""
-    words = list(sys.argv[1:] if argv is None else argv)
-    parser = _parser(chosen=words[0] if words else None)
-    if not words:
-        parser.print_help()
-        return 0
-    args, unknown = parser.parse_known_args(words)
-    if hasattr(args, "passed_on"):
-        # Cut at the first option, or the 8890 of "--port 8890" would be taken for the folder.
-        cut = next((i for i, word in enumerate(words) if word.startswith("-")), len(words))
-        args, unknown = parser.parse_known_args(words[:cut])
-        args.passed_on = [word for word in words[cut:] if word != "--"]
-    if unknown:
-        args.parser.error(f"unrecognized arguments: {' '.join(unknown)}")
-    try:
-        return args.run(args) or 0
-    except (CourseError, OSError) as error:
-        print(f"mg1 {args.command}: {_describe(error)}", file=sys.stderr)
-        return 1
-    except KeyboardInterrupt:
-        print(f"mg1 {args.command}: interrupted", file=sys.stderr)
-        return 130
-
-
-def _parser(chosen: str | None) -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="mg1", description="A Jupyter course on the M/G/1 queue.")
-    parser.add_argument("--version", action="version", version=metadata.version("mg1-course"))
-    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
-    for name, (module_name, summary) in COMMANDS.items():
-        command = commands.add_parser(
-            name,
-            help=summary,
-            description=f"{summary[0].upper()}{summary[1:]}.",
-            allow_abbrev=False,
-        )
-        if name == chosen:
-            module = import_module(module_name)
-            module.add_arguments(command)
-            command.set_defaults(run=module.run, parser=command)
-    return parser
-
-
-def _describe(error: Exception) -> str:
-    if isinstance(error, OSError) and error.filename and error.strerror:
-        return f"{error.filename}: {error.strerror}"
-    return str(error)
+    """Run the command in a process of its own, since ``qlib`` does not import it."""
+    words = sys.argv[1:] if argv is None else argv
+    command = subprocess.Popen([sys.executable, "-P", "-m", "mg1", *words])
+    while command.returncode is None:
+        with suppress(KeyboardInterrupt):  # the command gets it too, and decides
+            command.wait()
+    return command.returncode
 
 
 if __name__ == "__main__":

@@ -17,7 +17,7 @@ from measuring import TARGETS, size
 from nbgrader.api import Gradebook
 from nbgrader.utils import is_solution
 
-from qlib.course.generate import SOLUTION_TAG, student_files
+from mg1.authoring.generate import SOLUTION_TAG, student_files
 from qlib.course.material import shipped_root
 
 ASSIGNMENT = "01_pk_mean"
@@ -79,7 +79,7 @@ def whole_class():
         write_class(shipped_root() / "solutions" / ASSIGNMENT, course, students)
         timed(course, "nbgrader", "generate_assignment", ASSIGNMENT)
         plain = timed(course, "nbgrader", "autograde", ASSIGNMENT)
-        grade = ("qlib.course.cli", "grade", ASSIGNMENT, "submitted", "--out", "out")
+        grade = ("mg1", "grade", ASSIGNMENT, "submitted", "--out", "out")
         ours, again = timed(course, *grade), timed(course, *grade)
         if differing := disagreements(course, ASSIGNMENT):
             raise RuntimeError(f"The scores differ: {', '.join(differing)}")

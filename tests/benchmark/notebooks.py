@@ -14,7 +14,7 @@ import plain
 from IPython.core.pylabtools import print_figure
 from measuring import TARGETS, ms, size, target, verdict
 
-from qlib.course.execute import execute
+from mg1.authoring.execute import execute
 from qlib.labs import Choice
 
 TESTS = Path(__file__).parents[1]

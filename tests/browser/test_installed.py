@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 from harness import Notebook, new_page, serve
 
-from qlib.course.material import NOTEBOOK_FOLDERS, visible_files
+from mg1.material import NOTEBOOK_FOLDERS, visible_files
 
 ROOT = Path(__file__).parents[2]
 LECTURE = "lectures/01_pk_mean.ipynb"
@@ -40,8 +40,12 @@ def install(program, place, requirement):
 
 def test_the_wheel_has_every_notebook_and_data_file(place):
     with zipfile.ZipFile(next(place.glob("*.whl"))) as wheel:
-        shipped = {name for name in wheel.namelist() if name.startswith("qlib/")}
-    wanted = {path.relative_to(ROOT).as_posix() for path in visible_files(ROOT / "qlib")}
+        shipped = {name for name in wheel.namelist() if name.startswith(("qlib/", "mg1/"))}
+    wanted = {
+        path.relative_to(ROOT).as_posix()
+        for part in ("qlib", "mg1")
+        for path in visible_files(ROOT / part)
+    }
     for folder in (*NOTEBOOK_FOLDERS, "docs"):
         names = (path.relative_to(ROOT).as_posix() for path in visible_files(ROOT / folder))
         wanted.update(f"qlib/_material/{name}" for name in names)
@@ -60,7 +64,7 @@ def test_from_a_git_url_a_lecture_and_a_solution_run(program, place):
     call(commands / "mg1", "init", "from git", cwd=place)
     script = f"""
 import pathlib, nbformat, qlib
-from qlib.course.execute import execute
+from mg1.authoring.execute import execute
 assert "site-packages" in qlib.__file__
 for name in "{LECTURE}", "solutions/01_pk_mean/01_pk_mean.ipynb":
     path = pathlib.Path("from git", name)

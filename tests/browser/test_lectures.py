@@ -8,8 +8,8 @@ import pytest
 from harness import Notebook, new_page, serve
 from nbformat import v4
 
-from qlib.course.material import notebooks
-from qlib.course.slides import prepare_slides
+from mg1.authoring.slides import prepare_slides
+from mg1.material import notebooks
 
 ROOT = Path(__file__).parents[2]
 LECTURES = notebooks(ROOT, "lectures")

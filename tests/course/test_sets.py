@@ -16,13 +16,13 @@ import nbformat
 import numpy as np
 import pytest
 
+from mg1.authoring.generate import student_files
+from mg1.material import visible_files
 from qlib.course.checking.answers import Choice, Number, Rule, SimulatedRun, resolve
 from qlib.course.checking.compare import as_numbers
 from qlib.course.checking.functions import Function, Simulation, as_cases, result_for
 from qlib.course.checking.questions import checks_file, load_questions
 from qlib.course.checking.sheet import Sheet
-from qlib.course.generate import student_files
-from qlib.course.material import visible_files
 
 ROOT = Path(__file__).resolve().parents[2]
 PINS = Path(__file__).parent / "pins"

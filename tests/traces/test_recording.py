@@ -5,8 +5,8 @@ import threading
 import numpy as np
 import pytest
 
+from mg1.cli import main
 from qlib import TraceWarning, read_trace, record_trace, recorded_trace_path
-from qlib.course.cli import main
 from qlib.traces import recording
 
 

@@ -1,0 +1,1 @@
+"""Build the notebooks, generate the exercises from the solutions, and hand them out."""

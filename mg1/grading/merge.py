@@ -1,0 +1,119 @@
+"""Put a student's work into the instructor's notebook.
+
+Only the text of their answers and of cells that they added is taken. So edited, moved or deleted
+tests change nothing, and neither do metadata or stored outputs.
+"""
+
+from collections import defaultdict
+from itertools import dropwhile
+
+from nbformat import NotebookNode
+from nbformat.v4 import new_code_cell, new_markdown_cell
+from nbgrader import utils
+
+from mg1.grading.assignment import Assignment, grade_id, is_written
+
+
+def merge(submitted: NotebookNode, assignment: Assignment) -> tuple[NotebookNode, list[str]]:
+    """Return the notebook to run, and notes on what had to be restored.
+
+    The student's cells are marked with ``metadata.own``.
+    """
+    notebook = assignment.blank()
+    # As in nbgrader, code cells that it does not know, such as the ID's, are the student's.
+    given = [cell for cell in notebook.cells if grade_id(cell) or cell.cell_type != "code"]
+    found, added = _match(submitted.cells, given)
+    _gather_prose(given, found, added)
+
+    notebook.cells = [_own(cell) for cell in added[-1]]
+    edited, deleted = [], []
+    for index, cell in enumerate(given):
+        theirs = found.get(index)
+        if utils.is_solution(cell):
+            _fill(cell, theirs, has_added_code=bool(added[index - 1] or added[index]))
+        elif cell.cell_type == "code" and theirs is None:
+            deleted.append(grade_id(cell))
+        elif cell.cell_type == "code" and theirs is not None and not _is_untouched(theirs, cell):
+            edited.append(grade_id(cell))
+        notebook.cells += [cell, *map(_own, added[index])]
+    notes = [
+        f"{fate} cells restored: {' '.join(names)}"
+        for fate, names in (("edited", edited), ("deleted", deleted))
+        if names
+    ]
+    if _is_blank(notebook, assignment):
+        notes.insert(0, "blank: nothing is answered")
+    return notebook, notes
+
+
+def _is_blank(notebook: NotebookNode, assignment: Assignment) -> bool:
+    """Tell whether the student typed nothing but, perhaps, an ID above the set-up cell."""
+    starter = {cell.metadata.get("handed_out", "").strip() for cell in assignment.notebook.cells}
+    below = dropwhile(
+        lambda cell: not (grade_id(cell) and cell.cell_type == "code"), notebook.cells
+    )
+    return all(cell.source.strip() in starter for cell in below if cell.metadata.get("own"))
+
+
+def _match(
+    submitted: list[NotebookNode], given: list[NotebookNode]
+) -> tuple[dict[int, NotebookNode], dict[int, list[NotebookNode]]]:
+    """Find each given cell among the submitted ones. The rest follow the last one found."""
+    handed_out = {index: cell for index, cell in enumerate(given) if "handed_out" in cell.metadata}
+    by_name = {grade_id(cell): index for index, cell in handed_out.items() if grade_id(cell)}
+    by_id = {cell.id: index for index, cell in handed_out.items() if "id" in cell}
+    found: dict[int, NotebookNode] = {}
+    added: dict[int, list[NotebookNode]] = defaultdict(list)
+    previous = -1
+    for cell in submitted:
+        index = by_name.get(cell.grade_id, by_id.get(cell.id))
+        if index is None:
+            same = [
+                place
+                for place, ours in handed_out.items()
+                if ours.metadata.handed_out.strip() == cell.source.strip()
+                and not utils.is_solution(ours)
+            ]
+            index = min(same, key=lambda place: (place in found, place), default=None)
+        if index is not None and index not in found:
+            found[previous := index] = cell
+        elif cell.source.strip() and (index is None or not _is_untouched(cell, given[index])):
+            # A split or pasted cell carries the name of its original.
+            added[previous].append(cell)
+    return found, added
+
+
+def _gather_prose(
+    given: list[NotebookNode], found: dict[int, NotebookNode], added: dict[int, list[NotebookNode]]
+) -> None:
+    """Count text that was typed in a new cell beside a written answer as part of that answer."""
+    for index, cell in enumerate(given):
+        if not (is_written(cell) and utils.is_solution(cell) and cell.cell_type == "markdown"):
+            continue
+        pieces = [*added[index - 1], *([found[index]] if index in found else []), *added[index]]
+        prose = [p for p in pieces if p.cell_type == "markdown" or p is found.get(index)]
+        prose = [piece for piece in prose if not _is_untouched(piece, cell)]
+        found[index] = NotebookNode(
+            source="\n\n".join(piece.source for piece in prose),
+            pictures={name: data for piece in prose for name, data in piece.pictures.items()},
+        )
+        for place in (index - 1, index):
+            added[place] = [piece for piece in added[place] if piece.cell_type == "code"]
+
+
+def _fill(cell: NotebookNode, theirs: NotebookNode | None, has_added_code: bool) -> None:
+    """Copy an answer in. Left as it was handed out, nbgrader knows it for no response."""
+    cell.metadata.own = True
+    if theirs is not None and theirs.source.strip() and not _is_untouched(theirs, cell):
+        cell.source, cell.metadata.pictures = theirs.source, theirs.pictures
+    elif cell.cell_type == "code" and has_added_code and not (theirs and theirs.source.strip()):
+        cell.source = ""  # the answer is in a new cell, which the blanks would overwrite
+
+
+def _own(theirs: NotebookNode) -> NotebookNode:
+    new_cell = new_code_cell if theirs.cell_type == "code" else new_markdown_cell
+    return new_cell(theirs.source, metadata={"own": True, "pictures": theirs.pictures})
+
+
+def _is_untouched(theirs: NotebookNode, ours: NotebookNode) -> bool:
+    return bool(theirs.source.split() == ours.metadata.handed_out.split())

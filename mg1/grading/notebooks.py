@@ -1,0 +1,78 @@
+"""Read a submitted notebook, keeping only what its student typed."""
+
+import json
+import re
+from typing import Any
+
+from nbformat import NotebookNode, from_dict
+
+from mg1.grading.files import MEGABYTE, Unreadable
+
+TEXT_LIMIT = 2 * MEGABYTE
+CELL_LIMIT = 2000
+
+
+def read_notebook(content: bytes) -> NotebookNode:
+    """Return the cells' types, names, text and pasted pictures, each of the expected type.
+
+    Stored outputs and all other metadata are dropped, so they can earn and break nothing.
+    """
+    document = _parse(content)
+    if not isinstance(document, dict) or not isinstance(document.get("cells"), list):
+        raise Unreadable("not a notebook")
+    if len(document["cells"]) > CELL_LIMIT:
+        raise Unreadable(f"too large: over {CELL_LIMIT:,} cells")
+    cells = [_cell(cell) for cell in document["cells"] if isinstance(cell, dict)]
+    if sum(len(cell["source"]) for cell in cells) > TEXT_LIMIT:
+        raise Unreadable(f"too large: over {TEXT_LIMIT // MEGABYTE} MB of code and text")
+    if not any(cell["source"].strip() for cell in cells):
+        raise Unreadable("blank: the notebook is empty")
+    stamp = {"assignment": _text(_find(document, "metadata", "mg1", "assignment")) or None}
+    return from_dict({"cells": cells, "metadata": {"mg1": stamp}})
+
+
+def _parse(content: bytes) -> Any:
+    try:
+        text = content.decode(json.detect_encoding(content))
+    except UnicodeDecodeError:
+        # Saved from a Windows editor. Python's own syntax is the same in every code page.
+        text = content.decode("cp1252", errors="replace")
+    text = text.strip("\ufeff\x00\x1a \t\r\n")
+    if not text:
+        raise Unreadable("blank: the file is empty")
+    try:
+        return json.loads(text, strict=False)
+    except (ValueError, RecursionError):
+        if re.match(r'\{\s*("(cells|metadata|nbformat)|"?\w*$)', text):
+            raise Unreadable("truncated or damaged notebook") from None
+        raise Unreadable("not a notebook") from None
+
+
+def _cell(cell: dict[str, Any]) -> dict[str, Any]:
+    if (kind := cell.get("cell_type")) not in ("code", "markdown", "raw"):
+        raise Unreadable(f"truncated or damaged notebook: a cell of type {ascii(kind)[:30]}")
+    attachments = cell.get("attachments")
+    return {
+        "cell_type": "code" if kind == "code" else "markdown",
+        "source": _text(cell.get("source")),
+        "id": _text(cell.get("id")),
+        "grade_id": _text(_find(cell, "metadata", "nbgrader", "grade_id")),
+        "pictures": {
+            _text(name): f"data:{mime};base64,{''.join(data.split())}"
+            for name in (attachments if isinstance(attachments, dict) else ())
+            for mime in ("image/png", "image/jpeg", "image/gif", "image/webp")
+            if (data := _text(_find(attachments, name, mime)))
+        },
+    }
+
+
+def _find(value: Any, *keys: str) -> Any:
+    for key in keys:
+        value = value.get(key) if isinstance(value, dict) else None
+    return value
+
+
+def _text(value: Any) -> str:
+    lines = value if isinstance(value, list) else [value]
+    text = "".join(line for line in lines if isinstance(line, str))
+    return text.replace("\r\n", "\n").encode("utf-8", errors="replace").decode("utf-8")

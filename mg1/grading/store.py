@@ -1,0 +1,137 @@
+"""The output folder: what has been graded so far, safe against interruption."""
+
+import json
+import re
+import sqlite3
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import asdict, dataclass, field
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from mg1.errors import CourseError
+from mg1.grading.assignment import digest
+from mg1.grading.gradebook import Book
+from mg1.grading.results import Result
+from mg1.grading.submissions import Submission
+from mg1.material import write_whole
+
+FORMAT = 1
+STATE = "state"
+INDEX = Path(STATE, "mg1-grading.json")
+
+
+@dataclass
+class Entry:
+    """A submission as the reports list it. Its `key` names its files and holds its marks."""
+
+    key: str
+    student: str
+    file: str
+    notes: list[str]
+    graded: bool
+
+
+@dataclass
+class Index:
+    """What the folder holds. `entries` is None from the start of a batch until its end."""
+
+    assignment: str
+    points: dict[str, float] = field(default_factory=dict)
+    titles: dict[str, str] = field(default_factory=dict)
+    files: dict[str, str] = field(default_factory=dict)  # each key's latest file
+    entries: list[Entry] | None = None
+
+
+class Store:
+    """An output folder, which `open_store` gives to one command at a time."""
+
+    def __init__(self, folder: Path, index: Index, book: Book) -> None:
+        self.folder, self.index, self.book = folder, index, book
+
+    def save_index(self) -> None:
+        _write(self.folder / INDEX, asdict(self.index))
+
+    def assign_keys(self, submissions: list[Submission]) -> list[str]:
+        """Give each submission its former key; a new file takes over from one that has gone."""
+        by_student = defaultdict(list)
+        for place, submission in enumerate(submissions):
+            by_student[_slug(submission.student)].append(place)
+        keys: dict[int, str] = {}
+        for slug, places in by_student.items():
+            former = [key for key in self.index.files if re.fullmatch(rf"{slug}(-\d+)?", key)]
+            by_file = {self.index.files[key]: key for key in former}
+            kept = {p: key for p in places if (key := by_file.pop(submissions[p].file, None))}
+            names = (slug if number == 1 else f"{slug}-{number}" for number in count(1))
+            free = (name for name in names if name not in kept.values())
+            keys |= {place: kept.get(place) or next(free) for place in places}
+        self.index.files |= {key: submissions[place].file for place, key in keys.items()}
+        return [keys[place] for place in range(len(submissions))]
+
+    def load(self, key: str) -> tuple[list[Any], Result | None]:
+        """Return what a submission was last graded from, and the result."""
+        try:
+            stored = json.loads(self._result_path(key).read_bytes())
+            return stored["inputs"], Result(**stored["result"])
+        except (FileNotFoundError, ValueError, KeyError, TypeError):
+            return [], None
+
+    def save(self, key: str, inputs: list[Any], result: Result) -> None:
+        _write(self._result_path(key), {"inputs": inputs, "result": asdict(result)})
+
+    def _result_path(self, key: str) -> Path:
+        return self.folder / STATE / "results" / f"{key}.json"
+
+
+@contextmanager
+def open_store(folder: Path, assignment: str | None = None) -> Iterator[Store]:
+    """Open an output folder. Given the assignment, start one if the folder is new or empty."""
+    if not (folder / INDEX).exists():
+        if assignment is None:
+            raise CourseError(f"{folder} holds no grades; give the --out folder of `mg1 grade`")
+        if any(p.is_file() and not p.name.startswith(".") for p in [folder, *folder.rglob("*")]):
+            raise CourseError(f"{folder} holds other files; give --out a new or empty folder")
+        _write(folder / INDEX, asdict(Index(assignment)))
+    # The system frees a database lock however its holder ends, so it is never left stale.
+    with closing(sqlite3.connect(folder / STATE / "lock", timeout=0)) as lock:
+        try:
+            lock.execute("BEGIN EXCLUSIVE")
+        except sqlite3.OperationalError:
+            raise CourseError(f"another `mg1 grade` or `mg1 mark` is using {folder}") from None
+        index = _read_index(folder / INDEX)
+        if assignment not in (None, index.assignment):
+            raise CourseError(
+                f"{folder} holds the grades of {index.assignment}; give another --out"
+            )
+        with closing(Book(folder / "nbgrader", index.assignment)) as book:
+            yield Store(folder, index, book)
+
+
+def _read_index(path: Path) -> Index:
+    try:
+        stored = json.loads(path.read_bytes())
+        if (found := stored.pop("format")) > FORMAT:
+            raise CourseError(
+                f"{path} has format {found}, from a later mg1-course; upgrade this one"
+            )
+        entries = stored.pop("entries")
+        return Index(**stored, entries=entries and [Entry(**entry) for entry in entries])
+    except (ValueError, KeyError, TypeError, AttributeError):
+        raise CourseError(f"{path} is damaged; restore it, or give another --out") from None
+
+
+def _write(path: Path, content: dict[str, Any]) -> None:
+    write_whole(path, json.dumps({"format": FORMAT} | content, indent=1).encode("ascii"))
+
+
+def _slug(student: str) -> str:
+    """Make a name that is safe in any file system and in a URL, and no other student's."""
+    is_reserved = re.fullmatch(r"con|prn|aux|nul|(com|lpt)\d", student)
+    if re.fullmatch(r"[a-z0-9_]{1,60}", student) and not is_reserved:
+        return student
+    plain = "".join(c for c in unicodedata.normalize("NFKD", student) if c.isascii())
+    words = "_".join(re.findall(r"[A-Za-z0-9]+", plain))[:50]
+    return f"{words or 'student'}-x{digest(student)[:6]}"

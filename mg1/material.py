@@ -1,0 +1,39 @@
+"""List the course's files, and write files safely."""
+
+import os
+from pathlib import Path
+
+NOTEBOOK_FOLDERS = ("lectures", "exercises", "solutions")
+
+
+def is_checkout(root: Path) -> bool:
+    """Tell a checkout or a student bundle, which the user may write to, from an installed copy."""
+    return (root / "pyproject.toml").is_file()
+
+
+def notebooks(root: Path, folder: str) -> list[Path]:
+    """Return the notebooks of ``root / folder`` in course order, without Jupyter's checkpoints."""
+    return [path for path in visible_files(root / folder) if path.suffix == ".ipynb"]
+
+
+def visible_files(folder: Path) -> list[Path]:
+    """Return the files under ``folder``, sorted, leaving out hidden ones and Python's caches."""
+    return sorted(
+        path
+        for path in folder.rglob("*")
+        if path.is_file()
+        and not any(
+            part.startswith(".") or part == "__pycache__" for part in path.relative_to(folder).parts
+        )
+    )
+
+
+def write_whole(path: Path, content: bytes) -> None:
+    """Write ``content`` to ``path`` so that an interruption never leaves half a file."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    try:
+        partial.write_bytes(content)
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)

@@ -1,0 +1,172 @@
+"""Marks, interruptions and changes: what a second run keeps, and what it does again."""
+
+import json
+import shutil
+import sqlite3
+import subprocess
+import sys
+import time
+from contextlib import closing
+from pathlib import Path
+
+import nbformat
+import psutil
+import pytest
+from harness import PATIENCE, keep_within, new_page, serve
+
+from mg1.cli import main
+from mg1.grading.reports import write_reports
+from mg1.grading.store import INDEX, open_store
+
+MG1 = [sys.executable, "-m", "mg1"]
+
+
+def mark(course, student, points):
+    """Do to the gradebook what the formgrader does."""
+    with course.gradebook() as book:
+        grade = book.find_grade("q4", "bakery", "bakery", student)
+        grade.manual_score, grade.needs_manual_grade = points, False
+        book.find_comment("q4", "bakery", "bakery", student).manual_comment = "Well put."
+
+
+def test_marks_outlive_every_kind_of_change(course, capsys):
+    def again(*options):
+        row = course.grade(*options)["ada"]
+        ran = capsys.readouterr().out.split("(")[1][0]
+        return ran, row["score"], row["q4"], row["status"]
+
+    course.hand_in("ada", q4="Because.", q3_answer="total = 8")
+    assert again() == ("1", "30", "", "ok; to mark: q4")
+    mark(course, "ada", 33.5)
+    assert again("--timeout", 99) == ("0", "63.5", "33.5", "ok")
+    assert again("--force") == ("1", "63.5", "33.5", "ok")
+
+    # A resubmission that is broken, then one under another name with the code mended.
+    course.put("ada/bakery.ipynb", b"{")
+    assert again() == ("0", "0", "0", "truncated or damaged notebook")
+    (course.submissions / "ada/bakery.ipynb").unlink()
+    course.put("ada/second try.ipynb", course.content("ada", q4="Because."))
+    assert again() == ("1", "93.5", "33.5", "ok")
+
+    # The instructor drops a question, which nbgrader's own gradebook cannot do.
+    checks, path = course.source / "bakery_checks.py", course.source / "bakery.ipynb"
+    checks.write_bytes(checks.read_bytes() + b"del q3\n")
+    source = nbformat.read(path, 4)
+    source.cells = [cell for cell in source.cells if not cell.id.startswith("q3")]
+    nbformat.write(source, path)
+    assert again() == ("1", "63.5", "33.5", "ok")
+    assert "Well put." in course.feedback("ada")
+
+    course.put("ada/second try.ipynb", course.content("ada", q4="Because of something else."))
+    assert again() == ("1", "63.5", "33.5", "changed since it was marked: q4")
+    mark(course, "ada", 20)
+    assert again() == ("0", "50", "20", "ok")
+
+    # A second file that sorts first must not take over the first one's marks.
+    course.put("ada/a.ipynb", course.content("ada", q4="A third answer."))
+    course.grade()
+    assert {row["status"].count("a.ipynb"): row["q4"] for row in course.rows()} == {0: "20", 1: ""}
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + PATIENCE
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.1)
+
+
+@pytest.mark.parametrize("signal", ["SIGINT", "SIGKILL"])
+def test_an_interrupted_batch_leaves_nothing_running_and_resumes(course, capsys, signal):
+    if sys.platform == "win32" and signal == "SIGINT":
+        pytest.skip("Ctrl-C cannot be sent to a single process on Windows")
+    started = course.out.parent / "started"
+    stall = (
+        f"import pathlib, time\nflag = pathlib.Path({str(started)!r})\n"
+        "if not flag.exists(): flag.touch(); time.sleep(120)\ntotal = 7"
+    )
+    course.hand_in("ada")
+    course.hand_in("bo", q3_answer=stall)
+    command = MG1 + course.command("--jobs", 1, "--timeout", 200)
+    with psutil.Popen(command, stderr=subprocess.PIPE) as grader:
+        try:
+            wait_until(lambda: started.exists() and any(course.out.glob("*/autograded/ada/*/b*")))
+            family = grader.children(recursive=True)
+        finally:
+            grader.send_signal(2) if signal == "SIGINT" else grader.kill()
+        said = grader.communicate(timeout=PATIENCE)[1].decode()
+    assert len(family) >= 2 and "Traceback" not in said
+    wait_until(lambda: not any(map(is_alive, family)))
+    assert not (course.out / "grades.csv").exists()
+    assert main(["mark", str(course.out)]) == 1
+    assert [row["score"] for row in course.grade().values()] == ["60", "60"]
+    assert "(1 run now, 1 graded before)" in capsys.readouterr().out
+
+
+def is_alive(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def test_an_output_folder_is_refused_when_it_is_not_ours_to_change(course, capsys):
+    course.put("ada.ipynb", b"")
+    course.grade()
+    with open_store(course.out):
+        assert main(course.command()) == 1
+    assert "another `mg1 grade`" in capsys.readouterr().err
+    index = json.loads((course.out / INDEX).read_bytes())
+    for change, words in [({"format": 2}, "upgrade"), ({"assignment": "x"}, "the grades of x")]:
+        (course.out / INDEX).write_text(json.dumps(index | change), encoding="utf-8")
+        assert main(course.command()) == 1
+        assert words in capsys.readouterr().err
+
+
+def test_marking_in_the_browser_reaches_the_reports(course, browser, tmp_path):
+    script = "<script>window.ran = 1</script><img src=x onerror='window.ran = 1'>"
+    shown = f"from IPython.display import HTML; total = 7; HTML({script!r})"
+    course.hand_in("Zoë O'Neil", q4=rf"Since $\rho < 1$. {script}", q3_answer=shown)
+    course.grade()
+    with serve(tmp_path, tmp_path / "jupyter", [*MG1, "mark", str(course.out)]) as server:
+        page = new_page(browser)
+        outside = keep_within(page, server.url)
+        page.goto(f"{server.url}?token={server.token}")
+        page.get_by_text("Submission #1").click()
+        page.wait_for_function(
+            "window.formgrader?.loaded && formgrader.grades.loaded && formgrader.comments.loaded"
+        )
+        page.locator("#q4-comment").fill(r"Say why $\rho$ matters.")
+        with page.expect_response("**/api/comment/*"):
+            page.locator("#q4-comment").blur()
+        page.locator("input#q4").fill("25")
+        with page.expect_response("**/api/grade/*"):
+            page.locator("input#q4").blur()
+        assert page.locator(".nbgrader_cell math").count() == 1
+        assert page.get_by_text("The marking guide.").is_visible()
+        assert page.evaluate("window.ran") is None
+        assert outside == []
+        page.close()
+    if sys.platform == "win32":  # where the server can only be killed
+        course.grade()
+    (row,) = course.rows()
+    assert (row["student"], row["score"], row["status"]) == ("Zoë O'Neil", "85", "ok")
+    page = new_page(browser)
+    page.goto(next(course.out.glob("feedback/*")).as_uri())
+    assert page.get_by_text("Say why").locator("math").is_visible()
+    assert page.evaluate("window.ran") is None
+
+
+def test_a_folder_of_format_1_keeps_its_marks(course):
+    """format_1/ is what release 1.0 stored. Every later release must open it: never edit it."""
+    stored = Path(__file__).with_name("format_1")
+    shutil.copytree(stored / "state", course.out / "state")
+    (course.out / "nbgrader").mkdir()
+    with closing(sqlite3.connect(course.out / "nbgrader" / "gradebook.db")) as database:
+        database.executescript((stored / "gradebook.sql").read_text(encoding="utf-8"))
+    with open_store(course.out) as store:
+        assert [(row.total, row.status) for row in write_reports(store)] == [(93.5, "ok")]
+
+    course.hand_in("Zoë", q4="Because.")
+    row = course.grade()["Zoë"]
+    assert (row["score"], row["status"]) == ("93.5", "ok")
+    assert "Well put." in next(course.out.glob("feedback/*")).read_text(encoding="utf-8")
