@@ -10,6 +10,8 @@ from qlib.labs.controls import as_control
 from qlib.labs.stage import Stage
 from qlib.plots import figures
 
+WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
+
 
 class Lab:
     """Controls and their picture, as :func:`explore` returns them. Shows itself in a notebook."""
@@ -67,7 +69,9 @@ class Lab:
     def _repr_mimebundle_(self, **_: Any) -> tuple[dict[str, Any], dict[str, Any]]:
         # The PNG stands in wherever no kernel runs: on GitHub, in the book, before Run All.
         data, metadata = figures.described(figures.to_png(self.stage.figure), self.description)
-        return {**self.view._repr_mimebundle_(), **data}, metadata
+        # Written out, because a widget of ipywidgets 7 has no method that returns this.
+        view = {"version_major": 2, "version_minor": 0, "model_id": self.view.model_id}
+        return {WIDGET_VIEW: view, **data}, metadata
 
 
 def explore(
