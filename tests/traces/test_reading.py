@@ -11,8 +11,8 @@ import openpyxl
 import pytest
 
 from qlib import Trace, TraceWarning, read_trace
-from qlib.traces import files
-from qlib.traces.headers import role_of, unit_in
+from qlib.traces.reading import files
+from qlib.traces.reading.headers import role_of, unit_in
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -529,3 +529,11 @@ def test_a_row_of_sums_that_is_left_out_is_not_also_said_to_be_read(read):
         trace = read("gap,service,note|0,4,|9,8,|3,3,|12,15,Total")
     assert len(trace) == 3
     assert [str(w.message) for w in caught] == ["log.csv: left out line 5: totals or remarks."]
+
+
+def test_the_readers_modules_can_be_imported_from_where_they_were_released():
+    from qlib.traces.headers import role_of as released_role_of
+
+    from qlib.traces import files as released_files
+
+    assert released_files is files and released_role_of is role_of

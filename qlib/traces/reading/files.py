@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from qlib.traces.headers import UNITS
+from qlib.traces.reading.headers import UNITS
 
 MAX_MEGABYTES = 200
 MAX_LINES = 3_000_000

@@ -9,8 +9,8 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from qlib.traces.files import Layout, Rows
-from qlib.traces.headers import UNITS, bare, plain, role_of, unit_in
+from qlib.traces.reading.files import Layout, Rows
+from qlib.traces.reading.headers import UNITS, bare, plain, role_of, unit_in
 
 HEADER_WITHIN = 200  # lines
 _TOTAL = re.compile(

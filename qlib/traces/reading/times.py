@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qlib.traces.amounts import amounts, terms
-from qlib.traces.clocks import CLOCK, DAY, Clock, clocks_may_change, midnights
-from qlib.traces.table import Column
+from qlib.traces.reading.amounts import amounts, terms
+from qlib.traces.reading.clocks import CLOCK, DAY, Clock, clocks_may_change, midnights
+from qlib.traces.reading.table import Column
 from qlib.traces.trace import clock_tick
 
 UNIX = {10: 1.0, 13: 1e-3, 16: 1e-6, 19: 1e-9}  # digits in today's Unix time: its unit

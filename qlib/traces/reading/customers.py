@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from qlib.traces.amounts import terms
-from qlib.traces.clocks import CLOCK, DAY
-from qlib.traces.table import Column, some_lines
-from qlib.traces.times import Reader, disguised_clock
+from qlib.traces.reading.amounts import terms
+from qlib.traces.reading.clocks import CLOCK, DAY
+from qlib.traces.reading.table import Column, some_lines
+from qlib.traces.reading.times import Reader, disguised_clock
 from qlib.traces.trace import Trace, clock_tick
 
 MOMENTS = ("arrival", "start", "end")

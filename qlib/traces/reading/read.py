@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from qlib.traces.amounts import decimal_marks
-from qlib.traces.customers import MOMENTS, assemble
-from qlib.traces.files import layouts
-from qlib.traces.headers import UNITS, plain, unit_in
-from qlib.traces.table import Column, Table, find_table, read_columns, some_lines
-from qlib.traces.times import UNIX, Reader, disguised_clock, fractions_of_days
+from qlib.traces.reading.amounts import decimal_marks
+from qlib.traces.reading.customers import MOMENTS, assemble
+from qlib.traces.reading.files import layouts
+from qlib.traces.reading.headers import UNITS, plain, unit_in
+from qlib.traces.reading.table import Column, Table, find_table, read_columns, some_lines
+from qlib.traces.reading.times import UNIX, Reader, disguised_clock, fractions_of_days
 from qlib.traces.trace import Trace, TraceWarning
 
 _ROLES = (*MOMENTS, "gap", "service", "wait")

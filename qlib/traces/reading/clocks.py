@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from qlib.traces.table import Column
+from qlib.traces.reading.table import Column
 
 DAY = 86400
 
