@@ -7,13 +7,13 @@ channels:
 dependencies:
   - python>=3.11
   - alembic>=1.7,<2
+  - babel>=2.12,<3
   - charset-normalizer>=3.3,<4
   - cycler>=0.10,<1
   - ipykernel>=6.30,<8
   - ipywidgets>=8.1,<9
   - jinja2>=3.1,<4
   - jupyterlab>=4.5,<5
-  - jupyterlab-deck>=0.2.0,<0.3
   - latex2mathml>=3.77,<4
   - matplotlib>=3.10.7,<4
   - mistune>=3,<4
@@ -26,9 +26,12 @@ dependencies:
   - pillow>=10.1
   - psutil>=6,<8
   - python-dateutil>=2.9,<3
+  - python-tzdata>=2023.3
+  - pyyaml>=6.0.1,<7
   - scipy>=1.13,<2
   - sqlalchemy>=1.4,<3
   - tqdm>=4.66,<5
   - pip
   - pip:
+      - jupyterlab-deck>=0.2.0,<0.3
       - --editable .
