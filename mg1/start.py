@@ -1,12 +1,15 @@
 """``mg1 start``: refresh the work folder and open JupyterLab on the first lecture."""
 
 import argparse
-import os
 from pathlib import Path
 
+from mg1.jupyter import launch_lab, pass_options_on, prepend_path
 from mg1.material import is_checkout, notebooks
 from mg1.workfolder import refresh
 from qlib.course.material import shipped_root
+
+# Jupyter settings that turn nbgrader off, for this server alone.
+WITHOUT_NBGRADER = Path(__file__).with_name("without_nbgrader")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -18,8 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DIR",
         help="your work folder (default: work/ in the checkout, or else ~/mg1-work)",
     )
-    parser.epilog = "Options after DIR go to JupyterLab, for example --no-browser --port 8890."
-    parser.set_defaults(passed_on=[])
+    pass_options_on(parser)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -28,15 +30,6 @@ def run(args: argparse.Namespace) -> None:
     default = root / "work" if is_checkout(root) else Path.home() / "mg1-work"
     folder = refresh(args.folder or default)
     first = notebooks(root, "lectures")[0].relative_to(root).as_posix()
-    options = {"ServerApp.root_dir": folder, "LabApp.default_url": f"/lab/tree/{first}"}
-    given = " ".join(args.passed_on)
-    argv = [f"--{name}={value}" for name, value in options.items() if name not in given]
-    if hasattr(os, "geteuid") and os.geteuid() == 0 and "allow-root" not in given:
-        argv.append("--allow-root")  # a container often has no other user
-    # A "python3" kernel that the user registered for another project would not have qlib.
-    os.environ.setdefault("JUPYTER_PREFER_ENV_PATH", "1")
+    prepend_path("JUPYTER_CONFIG_PATH", WITHOUT_NBGRADER)
     print("Starting JupyterLab. To stop it, press Ctrl+C twice here.", flush=True)
-
-    from jupyterlab.labapp import LabApp
-
-    LabApp.launch_instance([*argv, *args.passed_on])
+    launch_lab(folder, f"/lab/tree/{first}", args.passed_on)

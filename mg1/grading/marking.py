@@ -2,15 +2,13 @@
 
 import argparse
 import contextlib
-import os
 from pathlib import Path
-
-from jupyterlab.labapp import LabApp
 
 from mg1.grading.command import describe
 from mg1.grading.reports import write_reports
 from mg1.grading.rows import collect_rows
 from mg1.grading.store import open_store
+from mg1.jupyter import launch_lab, pass_options_on, prepend_path
 from mg1.material import write_whole
 
 # nbgrader reads this from the working directory, ahead of any settings for another course.
@@ -38,8 +36,7 @@ td, th { padding: 0.2em 0.6em; } table { margin-bottom: 1em; } summary { display
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the arguments of ``mg1 mark``."""
     parser.add_argument("out", type=Path, metavar="DIR", help="the --out folder of `mg1 grade`")
-    parser.epilog = "Options after DIR go to JupyterLab, for example --no-browser --port 8890."
-    parser.set_defaults(passed_on=[])
+    pass_options_on(parser)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -49,22 +46,17 @@ def run(args: argparse.Namespace) -> None:
         course, name = store.folder / "nbgrader", store.index.assignment
         write_whole(course / "nbgrader_config.py", _CONFIG)
         write_whole(course / "data/nbconvert/templates/base/mathjax.html.j2", _NO_MATHJAX)
-        places = [str(course / "data"), os.environ.get("JUPYTER_PATH")]
-        os.environ["JUPYTER_PATH"] = os.pathsep.join(filter(None, places))
+        prepend_path("JUPYTER_PATH", course / "data")
         store.book.close()
         print(
             "Marks are saved as you type them. Press Ctrl-C here when you have finished.",
             flush=True,
         )
-        options = [
-            f"--ServerApp.root_dir={course}",
-            f"--LabApp.default_url=/formgrader/gradebook/{name}/{name}",
-            "--ServerApp.answer_yes=True",  # one Ctrl-C is enough
+        settings = {
+            "ServerApp.answer_yes": "True",  # one Ctrl-C is enough
             # The formgrader would confine the login cookie to its first page, and list nobody.
-            "--IdentityProvider.cookie_options=path=/",
-        ]
-        if "--allow-root" not in args.passed_on:
-            options.append("--allow-root")  # a container often has no other user
+            "IdentityProvider.cookie_options": "path=/",
+        }
         with contextlib.chdir(course), contextlib.suppress(KeyboardInterrupt):
-            LabApp.launch_instance(options + args.passed_on)
+            launch_lab(course, f"/formgrader/gradebook/{name}/{name}", args.passed_on, settings)
         describe(write_reports(store), args.out)

@@ -120,6 +120,7 @@ def launched(monkeypatch):
     arguments = []
     monkeypatch.setattr("jupyterlab.labapp.LabApp.launch_instance", arguments.extend)
     monkeypatch.setenv("JUPYTER_PREFER_ENV_PATH", "1")
+    monkeypatch.setenv("JUPYTER_CONFIG_PATH", "")
     return arguments
 
 
