@@ -8,8 +8,10 @@ import argparse
 import sys
 from collections.abc import Sequence
 from importlib import import_module, metadata
+from importlib.util import find_spec
 
 from mg1.errors import CourseError
+from mg1.material import INSTRUCTORS_PACKAGES
 
 # Subcommand: (its module, its line in `mg1 --help`).
 COMMANDS = {
@@ -21,11 +23,19 @@ COMMANDS = {
     "grade": ("mg1.grading.command", "grade a class's submissions"),
     "mark": ("mg1.grading.marking", "mark the written answers in a browser"),
 }
+FULL_COURSE = (
+    "This is a student bundle. For the full course, clone the mg1-course repository, and there "
+    "type `uv run mg1 {command}`, or install it with `pip install .`"
+)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line ``argv`` (by default the process's own) and return the exit status."""
     words = list(sys.argv[1:] if argv is None else argv)
+    if words and words[0] in _left_out():
+        advice = FULL_COURSE.format(command=words[0])
+        print(f"mg1 {words[0]}: this command is for instructors. {advice}", file=sys.stderr)
+        return 1
     parser = _parser(chosen=words[0] if words else None)
     if not words:
         parser.print_help()
@@ -48,11 +58,22 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 130
 
 
+def _left_out() -> list[str]:
+    """Return the subcommands that this copy lacks: in a student bundle, the instructors'."""
+    missing = tuple(package for package in INSTRUCTORS_PACKAGES if not find_spec(package))
+    return [name for name, (module_name, _) in COMMANDS.items() if module_name.startswith(missing)]
+
+
 def _parser(chosen: str | None) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="mg1", description="A Jupyter course on the M/G/1 queue.")
     parser.add_argument("--version", action="version", version=metadata.version("mg1-course"))
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    if left_out := _left_out():
+        advice = FULL_COURSE.format(command="COMMAND")
+        parser.epilog = f"Instructors also have: {', '.join(left_out)}. {advice}"
     for name, (module_name, summary) in COMMANDS.items():
+        if name in left_out:
+            continue
         command = commands.add_parser(
             name,
             help=summary,

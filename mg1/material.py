@@ -4,6 +4,8 @@ import os
 from pathlib import Path
 
 NOTEBOOK_FOLDERS = ("lectures", "exercises", "solutions")
+#: A student bundle has none of these.
+INSTRUCTORS_PACKAGES = ("mg1.authoring", "mg1.grading")
 
 
 def is_checkout(root: Path) -> bool:

@@ -6,6 +6,7 @@ from typing import Any
 
 from nbformat import NotebookNode, from_dict
 
+from mg1.authoring.colab import without_set_up
 from mg1.grading.files import MEGABYTE, Unreadable
 
 TEXT_LIMIT = 2 * MEGABYTE
@@ -25,6 +26,7 @@ def read_notebook(content: bytes) -> NotebookNode:
     cells = [_cell(cell) for cell in document["cells"] if isinstance(cell, dict)]
     if sum(len(cell["source"]) for cell in cells) > TEXT_LIMIT:
         raise Unreadable(f"too large: over {TEXT_LIMIT // MEGABYTE} MB of code and text")
+    cells = [cell for cell in cells if _remains_without_set_up(cell)]
     if not any(cell["source"].strip() for cell in cells):
         raise Unreadable("blank: the notebook is empty")
     stamp = {"assignment": _text(_find(document, "metadata", "mg1", "assignment")) or None}
@@ -55,7 +57,7 @@ def _cell(cell: dict[str, Any]) -> dict[str, Any]:
     return {
         "cell_type": "code" if kind == "code" else "markdown",
         "source": _text(cell.get("source")),
-        "id": _text(cell.get("id")),
+        "id": _text(cell.get("id") or _find(cell, "metadata", "id")),  # where Colab keeps it
         "grade_id": _text(_find(cell, "metadata", "nbgrader", "grade_id")),
         "pictures": {
             _text(name): f"data:{mime};base64,{''.join(data.split())}"
@@ -64,6 +66,15 @@ def _cell(cell: dict[str, Any]) -> dict[str, Any]:
             if (data := _text(_find(attachments, name, mime)))
         },
     }
+
+
+def _remains_without_set_up(cell: dict[str, Any]) -> bool:
+    """Take Colab's set-up out of a cell, and tell whether the cell is still wanted."""
+    typed = without_set_up(cell["source"])
+    if typed == cell["source"]:
+        return True
+    cell["source"] = typed.strip("\n")
+    return bool(typed.strip())
 
 
 def _find(value: Any, *keys: str) -> Any:

@@ -1,71 +1,29 @@
 """``mg1 release``: what a bundle holds, what it must not, and that it runs on its own."""
 
+import ast
+import io
 import os
 import re
 import shutil
 import subprocess
 import sys
+import tomllib
 import zipfile
+from importlib.metadata import packages_distributions
 from pathlib import Path
 
 import nbformat
 import pytest
 from nbclient import NotebookClient
 from nbformat import v4
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 
 from mg1.cli import main
 from mg1.material import visible_files
 from qlib.course.checking.views import RECORD_TYPE
 
 ROOT = Path(__file__).resolve().parents[3]
-
-FUNCTION = """def mm1_wait(rate, mean):
-    ### BEGIN SOLUTION
-    return rate * mean**2 / (1 - rate * mean)
-    ### END SOLUTION"""
-NUMBER = """### BEGIN SOLUTION
-wait = q1.rate * q1.time**2 / (2 * (3600 - q1.rate * q1.time))
-### END SOLUTION"""
-
-
-def marked(cell, grade_id, solution=False, points=None):
-    cell.metadata.nbgrader = {
-        "grade_id": grade_id,
-        "grade": points is not None,
-        "solution": solution,
-        "locked": not solution,
-        "task": False,
-        "schema_version": 3,
-    } | ({} if points is None else {"points": points})
-    return cell
-
-
-@pytest.fixture
-def bakery(tmp_path):
-    """The assignment that the manual describes, in an instructor's own folder."""
-    manual = (ROOT / "docs" / "authoring.md").read_text(encoding="utf-8")
-    folder = tmp_path / "mine" / "bakery"
-    folder.mkdir(parents=True)
-    checks = re.search(r"```python\n(.*?)```", manual, flags=re.DOTALL)[1]
-    (folder / "bakery_checks.py").write_text(checks, encoding="utf-8")
-    (folder / "loaves.csv").write_text("20\n", encoding="utf-8")
-    code, text = v4.new_code_cell, v4.new_markdown_cell
-    hidden = re.search(r'```text\n(sheet.check\("q2"\).*?)\n```', manual, flags=re.DOTALL)[1]
-    cells = [
-        code('STUDENT_ID = ""'),
-        marked(code('from qlib.course import open_sheet\nsheet = open_sheet("bakery")'), "setup"),
-        marked(code('q1 = sheet.given("q1")'), "q1-given"),
-        marked(code(NUMBER), "q1-answer", solution=True),
-        marked(code('sheet.check("q1")'), "q1", points=30),
-        marked(code(FUNCTION), "q2-answer", solution=True),
-        marked(code(hidden), "q2", points=50),
-        marked(text("The residual of a constant is half of it."), "q3", solution=True, points=20),
-        text("Give ten points for naming the residual.", metadata={"tags": ["solution"]}),
-        marked(code("sheet.summary()"), "summary"),
-    ]
-    nbformat.write(v4.new_notebook(cells=cells), folder / "bakery.ipynb")
-    shutil.copy(folder / "bakery.ipynb", folder / "bakery-Copy1.ipynb")
-    return folder
 
 
 def release(out, *words):
@@ -87,16 +45,26 @@ def squeezed(text):
     return "".join(text.split())
 
 
-def test_no_file_holds_a_solution_or_a_hidden_test(bakery, tmp_path):
-    assert release(tmp_path / "all.zip", "--source", bakery.parent) == 0
+def unpacked(archive):
+    """The text of every file in a zip, and in any wheel that it holds."""
+    with zipfile.ZipFile(archive) as opened:
+        for name in opened.namelist():
+            if name.endswith(".whl"):
+                yield from unpacked(io.BytesIO(opened.read(name)))
+            else:
+                yield name, opened.read(name).decode("utf-8", "replace")
+
+
+@pytest.mark.parametrize("kind", [[], ["--colab"]], ids=["bundle", "colab"])
+def test_no_file_holds_a_solution_or_a_hidden_test(bakery, tmp_path, kind):
+    assert release(tmp_path / "all.zip", "--source", bakery.parent, *kind) == 0
     sources = [*ROOT.glob("solutions/*/*.ipynb"), bakery / "bakery.ipynb"]
     passages = {squeezed(passage) for path in sources for passage in secrets(path)}
     assert len(passages) > 10 * (len(sources) - 1)
-    with zipfile.ZipFile(tmp_path / "all.zip") as archive:
-        files = {name: archive.read(name).decode("utf-8", "replace") for name in archive.namelist()}
+    files = dict(unpacked(tmp_path / "all.zip"))
     assert {f"all/exercises/{path.stem}/{path.name}" for path in sources} <= files.keys()
     for name, text in files.items():
-        assert "solutions" not in name.split("/")
+        assert not {"solutions", "grading", "authoring"} & set(name.split("/"))
         if name.endswith(".ipynb"):
             cells = nbformat.reads(text, as_version=4).cells
             text = "\n".join(cell.source for cell in cells)
@@ -115,6 +83,42 @@ def test_a_bundle_has_its_licence_and_whatever_its_notebooks_link_to(tmp_path):
         for link in re.findall(r"\]\(([\w./]+\.(?:md|ipynb))", path.read_text(encoding="utf-8"))
     ]
     assert links and [link for link in links if not link.is_file()] == []
+
+
+def test_a_bundle_asks_for_what_it_imports_and_nothing_of_the_instructors(tmp_path):
+    assert release(tmp_path, "01") == 0
+
+    def asked(folder):
+        project = tomllib.loads((folder / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+        return {Requirement(line) for line in project["dependencies"]}
+
+    modules = set()
+    for path in tmp_path.rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_bytes())):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                names = [node.module] if hasattr(node, "module") else [a.name for a in node.names]
+                modules.update(name.partition(".")[0] for name in names)
+    providers = packages_distributions() | {"zoneinfo": ["tzdata"]}
+    used = {canonicalize_name(name) for module in modules for name in providers.get(module, [])}
+    used |= {"ipykernel", "jupyterlab-deck"}
+    assert asked(tmp_path) == {each for each in asked(ROOT) if each.name in used}
+    assert not used & {"nbgrader", "sqlalchemy", "alembic", "psutil"}
+
+
+def test_a_bundle_sends_an_instructor_to_the_full_course(tmp_path):
+    assert release(tmp_path, "01") == 0
+
+    def mg1(*words):
+        command = [sys.executable, "-m", "mg1", *words]
+        return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+
+    offered, _, footnote = mg1("--help").stdout.partition("Instructors also have")
+    assert {"start", "init", "record"} <= set(offered.split())
+    for command in "build", "release", "grade", "mark":
+        assert command in footnote and not re.search(rf"^ +{command} ", offered, re.MULTILINE)
+        refused = mg1(command, "anything")
+        assert refused.returncode == 1 and refused.stderr.count("\n") == 1
+        assert "full course" in refused.stderr
 
 
 def test_chosen_assignments_come_with_their_files(bakery, tmp_path):
@@ -138,7 +142,7 @@ def test_chosen_assignments_come_with_their_files(bakery, tmp_path):
         ("bakery.ipynb", "{", "", "bakery.ipynb"),
         ("bakery_checks.py", "points=30", "points=35", "q1 has 30 points"),
         ("bakery_checks.py", "(15, 30)", "(30, 15)", "no values to be drawn"),
-        ("loaves.csv", "20", NUMBER, "would hand out a solution"),
+        ("loaves.csv", "20", "### BEGIN SOLUTION", "would hand out a solution"),
     ],
 )
 def test_a_faulty_assignment_is_refused(bakery, tmp_path, capsys, file, old, new, words):
@@ -170,7 +174,7 @@ def test_a_bundle_installs_and_runs_on_its_own(program, bakery, tmp_path, monkey
     folder = work / "exercises" / "bakery"
     notebook = nbformat.read(folder / "bakery.ipynb", as_version=4)
     notebook.cells[0].source = 'STUDENT_ID = "Ada"'
-    notebook.cells[3].source = NUMBER
+    notebook.cells[3].source = nbformat.read(bakery / "bakery.ipynb", as_version=4).cells[3].source
     notebook.cells.append(v4.new_code_cell("import qlib; print(qlib.__file__)"))
     NotebookClient(notebook, resources={"metadata": {"path": folder}}).execute()
     records = [notebook.cells[index].outputs[0].data[RECORD_TYPE] for index in (4, 6)]

@@ -1,0 +1,73 @@
+"""What the student bundle and the Colab release are both made of."""
+
+import io
+import re
+import stat
+import time
+import zipfile
+from collections.abc import Collection, Mapping
+from importlib import metadata
+from pathlib import Path
+
+from mg1.material import INSTRUCTORS_PACKAGES, visible_files
+from qlib.course.material import shipped_root
+
+#: Contents, by relative path with forward slashes.
+Files = Mapping[str, bytes]
+
+DISTRIBUTION = "mg1-course"
+STUDENT_PAGES = ("studying", "formulas", "glossary", "topics", "traces", "accuracy", "colab")
+# An installed wheel keeps the solutions inside the package.
+_WITHHELD = ("qlib/_material/", *(f"{name.replace('.', '/')}/" for name in INSTRUCTORS_PACKAGES))
+_IMPORTED_AS = {
+    "pillow": "PIL",
+    "python-dateutil": "dateutil",
+    "pyyaml": "yaml",
+    "tzdata": "zoneinfo",
+}
+
+
+def students_code(package: str) -> dict[str, bytes]:
+    """Return the files of ``qlib`` or ``mg1`` that students get."""
+    home = Path(__file__).resolve().parents[2]
+    paths = {path.relative_to(home).as_posix(): path for path in visible_files(home / package)}
+    return {
+        name: path.read_bytes() for name, path in paths.items() if not name.startswith(_WITHHELD)
+    }
+
+
+def reading_matter() -> dict[str, bytes]:
+    """Return the lectures, the students' pages of the manual, and the licence."""
+    root = shipped_root()
+    pages = [path for path in visible_files(root / "docs") if path.stem in STUDENT_PAGES]
+    paths = [*visible_files(root / "lectures"), *pages]
+    files = {path.relative_to(root).as_posix(): path.read_bytes() for path in paths}
+    if licence := metadata.distribution(DISTRIBUTION).read_text("licenses/LICENSE"):
+        files["LICENSE"] = licence.encode("utf-8")
+    return files
+
+
+def requirements(files: Files, also: Collection[str] = ()) -> dict[str, str]:
+    """Return the bounds of the course's dependencies that `files` import or `also` names.
+
+    They come from the installed metadata, since a wheel has no pyproject.toml.
+    """
+    code = b"\n".join(content for name, content in files.items() if name.endswith(".py"))
+    imported = set(re.findall(rb"^ *(?:from|import) (\w+)", code, flags=re.MULTILINE))
+    lines = [line for line in metadata.requires(DISTRIBUTION) or [] if "extra ==" not in line]
+    return {
+        name: bounds
+        for name, bounds in re.findall(r"^([\w.-]+)(.*)", "\n".join(lines), flags=re.MULTILINE)
+        if name in also or _IMPORTED_AS.get(name, name.replace("-", "_")).encode() in imported
+    }
+
+
+def zipped(files: Files) -> bytes:
+    """Return a zip archive whose files everyone may read once it is unpacked."""
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        for name, content in files.items():
+            entry = zipfile.ZipInfo(name, time.localtime()[:6])
+            entry.external_attr = (stat.S_IFREG | 0o644) << 16
+            archive.writestr(entry, content, zipfile.ZIP_DEFLATED)
+    return packed.getvalue()
