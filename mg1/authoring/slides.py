@@ -57,7 +57,10 @@ _STYLE = {
         "max-width": f"{_px(1100)} !important",
         "margin": "0 auto",
     },
-    ".widget-box > .widget-inline-hbox": {"width": f"{_px(535)} !important"},
+    ".widget-hslider, .widget-dropdown": {"width": f"{_px(535)} !important"},
+    # A lab's code takes the place of its picture.
+    ".mg1-code pre": {"max-height": f"{_px(540)} !important", "font-size": _px(18)},
+    ".widget-vbox:has(> .mg1-code pre) > img": {"display": "none"},
     ".jp-OutputArea-output img": {
         "width": f"{_px(960)} !important",
         "max-width": "100% !important",

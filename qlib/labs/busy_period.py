@@ -115,7 +115,7 @@ def fixed_point() -> Lab:
             steps.append(UNLOADING.lst(s + rate - rate * steps[-1]))
         corners = np.repeat(steps, 2)
         ax.plot(corners[:-1], corners[1:], color=plots.ORANGE, linewidth=1.5, label="iteration")
-        ax.plot(steps[-1], steps[-1], "D", color="black", clip_on=False)
+        plots.setting(ax, steps[-1], steps[-1], None)
         return f"After {len(steps) - 1} steps b = {steps[-1]:.3f}, and moves by less than 0.00001"
 
     return explore(

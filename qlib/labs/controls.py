@@ -73,6 +73,12 @@ class Slider(Steps):
         super().__init__(label, values, start=start)
 
 
+class Clock(Slider):
+    """A slider for time, with buttons that play, pause and step it. It never starts by itself."""
+
+    TICK = 200  # milliseconds from one position to the next
+
+
 class Choice(Control):
     """A menu of values, or of ``{name shown: value}``."""
 

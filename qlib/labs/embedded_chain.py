@@ -126,7 +126,7 @@ def backlog() -> Lab:
         plots.guide(course, y=limit, color="black")
         drift = np.maximum(start - (1 - load) * _DEPARTURES, 0)
         course.plot(_DEPARTURES, drift, ":", color=plots.RED, label="drift alone")
-        course.plot(washes, means[washes], "D", color="black", clip_on=False)
+        plots.setting(course, washes, means[washes], None)
         course.set(xlim=(0, 300), ylim=(0, 26 if start > 5 else 6))
         course.set(xlabel="washes n", ylabel="mean left behind")
         settled = np.flatnonzero(abs(means / limit - 1) > 0.1).max(initial=-1) + 1

@@ -1,38 +1,62 @@
 """``explore``: sliders above a picture that follows them."""
 
+import base64
 import html
 from collections.abc import Callable
 from typing import Any
 
 import ipywidgets
 
-from qlib.labs.controls import as_control
+from qlib.labs.controls import Clock, as_control
+from qlib.labs.source import code_of
 from qlib.labs.stage import Stage
 from qlib.plots import figures
 
 WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
+COVERED = "Make your prediction first. Then show the picture."
+_LISTING = '<pre style="line-height:1.3;max-height:26em;overflow:auto;white-space:pre">{}</pre>'
 
 
 class Lab:
     """Controls and their picture, as :func:`explore` returns them. Shows itself in a notebook."""
 
-    def __init__(self, stage: Stage, controls: dict[str, Any], description: str) -> None:
-        self.stage, self.description = stage, description
+    def __init__(
+        self, stage: Stage, controls: dict[str, Any], description: str, code: str = ""
+    ) -> None:
+        self.stage, self.description, self.code = stage, description, code
         self.controls = {name: as_control(name, spec) for name, spec in controls.items()}
         self.widgets = {name: control.widget() for name, control in self.controls.items()}
         self.image = ipywidgets.Image(format="png", layout={"max_width": "100%", "margin": "0"})
         self.message = ipywidgets.HTML(layout={"display": "none"})
+        self.covered = self._setting = False
         # An Image widget takes no alternative text, so screen readers get an unseen line.
-        unseen = {"height": "0", "margin": "0", "overflow": "hidden"}
-        spoken = ipywidgets.HTML(html.escape(description), layout=unseen)
-        row = ipywidgets.Box(list(self.widgets.values()), layout={"flex_flow": "row wrap"})
-        self.view = ipywidgets.VBox(
-            [row, self.message, self.image, spoken], layout={"max_width": f"{figures.WIDTH}px"}
+        self._spoken = ipywidgets.HTML(layout={"height": "0", "margin": "0", "overflow": "hidden"})
+        self._listing = ipywidgets.HTML(layout={"display": "none"}).add_class("mg1-code")
+        self._cover_button = _button(
+            "Show the picture", lambda: self.uncover() if self.covered else self.cover()
         )
-        self._setting = False
+        self._cover_button.layout.display = "none"
+        self._code_button = _button("Show the code", self._toggle_code)
+        self.view = self._lay_out()
         self._redraw()
         for widget in self.widgets.values():
             widget.observe(self._on_move, names="index")
+
+    def _lay_out(self) -> Any:
+        # One width for all the labels makes the tracks line up.
+        longest = max((len(control.label) for control in self.controls.values()), default=0)
+        buttons = []
+        for name, control in self.controls.items():
+            self.widgets[name].style.description_width = f"{longest + 1}ch"
+            if isinstance(control, Clock):
+                buttons += _player(control, self.widgets[name])
+        buttons += [self._cover_button, self._code_button] if self.code else [self._cover_button]
+        rows = [
+            ipywidgets.Box(row, layout={"flex_flow": "row wrap"})
+            for row in (list(self.widgets.values()), buttons)
+        ]
+        parts = [*rows, self._listing, self.message, self.image, self._spoken]
+        return ipywidgets.VBox(parts, layout={"max_width": f"{figures.WIDTH}px"})
 
     @property
     def values(self) -> dict[str, Any]:
@@ -51,9 +75,30 @@ class Lab:
         self._redraw()
         return self
 
+    def cover(self) -> "Lab":
+        """Show empty axes until the reader asks for the picture or moves a control."""
+        self.covered = True
+        self.image.value = figures.encode_png(self.stage.blank(COVERED))
+        self._spoken.value = COVERED
+        self._cover_button.description, self._cover_button.layout.display = "Show the picture", None
+        return self
+
+    def uncover(self) -> "Lab":
+        """Show the picture, and return the lab."""
+        self._on_move(None)
+        return self
+
+    def _toggle_code(self) -> None:
+        opening = not self._listing.value
+        self._listing.value = _LISTING.format(html.escape(self.code)) if opening else ""
+        self._listing.layout.display = "block" if opening else "none"
+        self._code_button.description = "Hide the code" if opening else "Show the code"
+
     def _redraw(self) -> None:
+        self.covered, self._cover_button.description = False, "Hide the picture"
         self.stage.frame(self.values)
         self.image.value = figures.to_png(self.stage.figure, compression=1)
+        self._spoken.value = html.escape(f"{self.description} {self.stage.words}")
         self.message.layout.display, self.image.layout.visibility = "none", "visible"
 
     def _on_move(self, _change: Any) -> None:
@@ -67,11 +112,34 @@ class Lab:
             self.message.layout.display, self.image.layout.visibility = "block", "hidden"
 
     def _repr_mimebundle_(self, **_: Any) -> tuple[dict[str, Any], dict[str, Any]]:
-        # The PNG stands in wherever no kernel runs: on GitHub, in the book, before Run All.
-        data, metadata = figures.described(figures.to_png(self.stage.figure), self.description)
+        # The still picture stands in wherever widgets cannot: on GitHub, or before Run All.
+        png = figures.to_png(self.stage.figure)
+        data, metadata = figures.described(png, self.description)
+        if self.covered:
+            data, metadata = figures.described(bytes(self.image.value), COVERED)
+            data["text/html"] = (
+                "<details><summary><b>Make your prediction, then show the picture</b></summary>"
+                f'<img alt="{html.escape(self.description)}" '
+                f'src="data:image/png;base64,{base64.b64encode(png).decode()}"></details>'
+            )
         # Written out, because a widget of ipywidgets 7 has no method that returns this.
         view = {"version_major": 2, "version_minor": 0, "model_id": self.view.model_id}
         return {WIDGET_VIEW: view, **data}, metadata
+
+
+def _button(label: str, action: Callable[[], Any]) -> Any:
+    button = ipywidgets.Button(description=label, layout={"width": "auto"})
+    button.on_click(lambda _: action())
+    return button
+
+
+def _player(clock: Clock, slider: Any) -> list[Any]:
+    """Return the buttons that play, pause and step a clock's slider."""
+    last = len(clock.values) - 1
+    # The browser keeps the time, so the kernel stays free for other cells.
+    play = ipywidgets.Play(value=slider.index, max=last, interval=clock.TICK, show_repeat=False)
+    ipywidgets.jslink((play, "value"), (slider, "index"))
+    return [play, _button("Step", lambda: setattr(slider, "index", min(slider.index + 1, last)))]
 
 
 def explore(
@@ -98,12 +166,15 @@ def explore(
         Called once, as ``backdrop(ax)``, to draw what no control changes.
     **controls
         One for each further argument of ``draw``: ``(low, high)``, ``(low, high, step)``, a list
-        of choices, or a :class:`Slider`, :class:`Steps` or :class:`Choice`.
+        of choices, or a :class:`Slider`, :class:`Steps`, :class:`Choice` or :class:`Clock`.
 
     Notes
     -----
     A move is quickest when limits, titles and legend labels stay as they were, so put changing
     numbers in the headline. Limits that ``draw`` does not set follow the data in coarse steps.
+
+    The course's own labs start covered, unless they wait for a clock, and can show their code.
+    To cover one of yours, write ``explore(...).cover()``.
 
     Examples
     --------
@@ -117,4 +188,9 @@ def explore(
     if not callable(draw):
         raise TypeError(f"draw must be a function such as draw(ax, load); got {draw!r}")
     description = " ".join((draw.__doc__ or "A picture that follows its sliders.").split())
-    return Lab(Stage(draw, backdrop, panels, height), controls, description)
+    ours = str(getattr(draw, "__module__", "")).startswith(f"{__package__}.")
+    lab = Lab(
+        Stage(draw, backdrop, panels, height), controls, description, code_of(draw) if ours else ""
+    )
+    animated = any(isinstance(control, Clock) for control in lab.controls.values())
+    return lab.cover() if ours and not animated else lab

@@ -105,7 +105,7 @@ def overload() -> Lab:
         plots.theory_bars(law, states, room.number.pmf(states), None)
         law.axvspan(capacity + 0.5, 34, color=plots.GREY, alpha=0.15, lw=0, label="beyond K")
         plots.theory(flow, loads, carried(capacity), "with this capacity")
-        flow.plot(load, room.throughput, "D", color="black", label="your load")
+        plots.setting(flow, load, room.throughput, "your load")
         return f"Blocking {room.blocking:.3g}      mean number present {room.number.mean():.1f}"
 
     return explore(
@@ -138,7 +138,7 @@ def loss_and_delay() -> Lab:
         delays, losses = outcomes(load).T
         shown, chosen = np.maximum(losses, SMALLEST_SHOWN), capacities.index(capacity)
         plots.theory(ax, delays, shown, "K = 1 to 128", marker=".", markersize=9)
-        ax.plot(delays[chosen], shown[chosen], "D", color="black", clip_on=False, label="your K")
+        plots.setting(ax, delays[chosen], shown[chosen], "your K")
         return (
             f"Loss {losses[chosen]:.2g}      mean sojourn {delays[chosen]:.1f} µs      "
             f"longest {capacity * CELL_TIME:.0f} µs"

@@ -35,7 +35,7 @@ def staffing() -> Lab:
         plots.theory(level, spares, in_time[offered], marker=".")
         plots.theory(waits, seconds, 100 * queue.wait.cdf(seconds))
         for ax, x in (level, spare), (waits, 20):
-            ax.plot(x, share, "D", color="black", clip_on=False, label="your setting")
+            plots.setting(ax, x, share)
         return f"{queue.servers} agents, each busy {queue.load:.1%}   {share:.1f}% within 20 s"
 
     return explore(
@@ -62,7 +62,7 @@ def fast_or_many() -> Lab:
         plots.theory_bars(ax, counts, counts + waits, "wait", color=plots.ORANGE, alpha=1)
         plots.theory_bars(ax, counts, counts, "service", alpha=1)
         wait = waits[servers - 1]
-        ax.plot(servers, servers + wait, "D", color="black", label="your setting")
+        plots.setting(ax, servers, servers + wait)
         return f"E[T] = {wait:.2f} waiting + {servers} in service = {wait + servers:.2f} min"
 
     return explore(

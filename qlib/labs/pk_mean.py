@@ -62,7 +62,7 @@ def load_and_variability() -> Lab:
         plots.theory(by_load, loads, loads / (1 - loads) * (1 + scv) / 2)
         plots.theory(by_scv, scvs, load / (1 - load) * (1 + scvs) / 2)
         for ax, x in (by_load, load), (by_scv, scv):
-            ax.plot(x, wait, "D", color="black", clip_on=False, label="your setting")
+            plots.setting(ax, x, wait)
             ax.set(ylim=(0, 50), ylabel="mean wait E[W] (min)")
         by_load.set(xlim=(0, 1), xlabel="load ρ")
         by_scv.set(xlim=(0, 4), xlabel="variability C²")
@@ -125,7 +125,7 @@ def runway() -> Lab:
         queue = MG1(demand / SECONDS_PER_HOUR, service_law(mean, (spread / mean) ** 2))
         demands, minutes = curve(mean, spread)
         plots.theory(ax, demands, minutes, "with your service times")
-        ax.plot(demand, queue.wait.mean() / 60, "D", color="black", label="your demand")
+        plots.setting(ax, demand, queue.wait.mean() / 60, "your demand")
         return (
             f"Load {queue.load:.3f}   mean wait {queue.wait.mean():.0f} s   "
             f"practical capacity {np.interp(target / 60, minutes, demands):.1f} per hour"

@@ -30,6 +30,7 @@ class Stage:
         height: int,
     ) -> None:
         self._draw, self._backdrop, self._panels = draw, backdrop, panels
+        self.words, self._titled = "", True
         with course_style():
             self.figure = figures.new_figure(height)
             self._build()
@@ -54,7 +55,8 @@ class Stage:
         with course_style():
             self._wipe()
             headline = self._draw(self._argument, **values)
-            self.headline.set_text(headline if isinstance(headline, str) else "")
+            self.words = headline if isinstance(headline, str) else ""
+            self.headline.set_text(self.words if self._titled else "")
             for ax in self._axes:
                 _round_limits(ax)
             if self.figure.axes == self._axes:
@@ -63,6 +65,29 @@ class Stage:
                 figures.add_legend(self.figure)
                 figures.lay_out(self.figure)
                 self.figure.canvas.draw()
+
+    def blank(self, notice: str) -> np.ndarray:
+        """Return the pixels of the last frame without its marks and legend, under a notice."""
+        canvas: Any = self.figure.canvas
+        painted, headline = canvas.copy_from_bbox(self.figure.bbox), self.headline.get_text()
+        marks = [*self._still, *self.moving(), *self.figure.legends]
+        marks = [mark for mark in marks if mark.get_visible()]
+        for mark in marks:
+            mark.set_visible(False)
+        self.headline.set_text(notice)
+        with course_style():
+            canvas.draw()
+        pixels = np.array(canvas.buffer_rgba())
+        for mark in marks:
+            mark.set_visible(True)
+        self.headline.set_text(headline)
+        canvas.restore_region(painted)
+        return pixels
+
+    def drop_headline(self) -> None:
+        """Leave the headline out of later frames, for a page that shows ``words`` as text."""
+        self._titled = False
+        self._backgrounds.clear()
 
     def _wipe(self) -> None:
         if self.figure.axes != self._axes:

@@ -182,7 +182,7 @@ def sizing() -> Lab:
         thumb = _down_to(floor, times, np.exp(-times / wait.mean()))
         ax.plot(*thumb, "--", color=plots.GREY, label="exponential with the same mean")
         percentile = _down_to(0.01, times, tail)[0][-1]
-        ax.plot(percentile, 0.01, "D", color="black", label="99th percentile")
+        plots.setting(ax, percentile, 0.01, "99th percentile")
         return (
             f"Load {0.5 / speed:.2f}   99th percentile {percentile:.2f} s, "
             f"which is {percentile / wait.mean():.0f} times the mean"

@@ -22,10 +22,6 @@ LOADS = np.linspace(0.01, 0.95, 95)
 PLAIN_WAITS = LOADS / (1 - LOADS) * SERVICE.residual().mean()
 
 
-def _mark(ax: Axes, x: float, y: float) -> None:
-    ax.plot(x, y, "D", color="black", clip_on=False, label="your setting")
-
-
 def _baseline(ax: Axes, x: np.ndarray, y: np.ndarray, label: str) -> None:
     plots.theory(ax, x, y, label, color=plots.GREY, linewidth=1.2)
 
@@ -41,7 +37,7 @@ def balking() -> Lab:
         """The mean wait against the offered load. Balking stretches the curve to the right."""
         wait = MG1(joining * load / SERVICE.mean(), SERVICE).wait.mean()
         plots.theory(ax, LOADS / joining, PLAIN_WAITS, "with balking")
-        _mark(ax, load, wait)
+        plots.setting(ax, load, wait)
         return f"Carried load {joining * load:.3f}   mean wait {wait:.1f} min"
 
     return explore(
@@ -73,7 +69,7 @@ def reneging() -> Lab:
         share = np.interp(load, loads, lost[patience])
         for ax, scale in zip(axes, (100, patience), strict=True):
             plots.theory(ax, loads, scale * lost[patience])
-            _mark(ax, load, scale * share)
+            plots.setting(ax, load, scale * share)
         return f"{share:.1%} give up   mean wait {share * patience:.1f} min"
 
     return explore(
@@ -140,7 +136,7 @@ def bulk_service() -> Lab:
         curve, line = axes
         queue = queues[batch_size][demand - 1]
         plots.theory(curve, demands, waits[batch_size])
-        _mark(curve, demand, queue.wait.mean())
+        plots.setting(curve, demand, queue.wait.mean())
         plots.theory_bars(line, n, queue.number_waiting.pmf(n))
         return f"Load {queue.load:.2f}   mean wait {queue.wait.mean():.2f} min"
 
@@ -178,7 +174,7 @@ def finite_source() -> Lab:
         stay = 20 * down[scv] / working
         for ax, curve in zip(axes, (working, stay), strict=True):
             plots.theory(ax, fleets, curve, "finite source")
-            _mark(ax, machines, curve[machines - 1])
+            plots.setting(ax, machines, curve[machines - 1])
         wrong = 2 + LOADS / (1 - LOADS) * (1 + scv)
         _baseline(axes[1], 10 * LOADS[wrong < 25], wrong[wrong < 25], "M/G/1")
         return (
@@ -214,7 +210,7 @@ def vacations() -> Lab:
         queue = MG1Vacations(plain.arrival_rate, SERVICE, service_law(length, scv))
         extra = queue.vacation.residual().mean()
         plots.theory(curve, LOADS[:90], PLAIN_WAITS[:90] + extra, "with vacations")
-        _mark(curve, load, queue.wait.mean())
+        plots.setting(curve, load, queue.wait.mean())
         plots.theory_bars(number, n, queue.number.pmf(n), None)
         _baseline(number, n, plain.number.pmf(n), "no vacations")
         return f"E[W] = {plain.wait.mean():.1f} + {extra:.1f} = {queue.wait.mean():.1f} min"

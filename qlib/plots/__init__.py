@@ -3,7 +3,7 @@
 from qlib.plots.diagnosis_page import diagnosis
 from qlib.plots.diagrams import state_diagram
 from qlib.plots.figures import picture
-from qlib.plots.marks import compare, guide, simulated, theory, theory_bars
+from qlib.plots.marks import compare, guide, setting, simulated, theory, theory_bars
 from qlib.plots.paths import shaded, until
 from qlib.plots.style import BLUE, COLOURS, GREEN, GREY, ORANGE, PURPLE, RED, SKY
 
@@ -20,6 +20,7 @@ __all__ = [
     "diagnosis",
     "guide",
     "picture",
+    "setting",
     "shaded",
     "simulated",
     "state_diagram",

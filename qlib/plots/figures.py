@@ -68,10 +68,14 @@ def lay_out(figure: Figure) -> None:
 
 def to_png(figure: Figure, compression: int = 6) -> bytes:
     """Encode what has been drawn on the figure's canvas."""
+    canvas: Any = figure.canvas
+    return encode_png(np.asarray(canvas.buffer_rgba()), compression)
+
+
+def encode_png(pixels: np.ndarray, compression: int = 6) -> bytes:
+    """Encode rows of RGBA pixels."""
     # Pillow tries five filters on every row, which takes half of a slider's move and does not
     # shrink a plot on a plain ground. So each row gets the prefix 0, "no filter".
-    canvas: Any = figure.canvas
-    pixels = np.asarray(canvas.buffer_rgba())
     height, width, _ = pixels.shape
     rows = np.hstack([np.zeros((height, 1), np.uint8), pixels.reshape(height, -1)])
     chunks = (

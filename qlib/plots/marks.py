@@ -62,6 +62,11 @@ def guide(
         ax.axhline(y, **style)
 
 
+def setting(ax: Axes, x: ArrayLike, y: ArrayLike, label: str | None = "your setting") -> None:
+    """Mark where a lab's controls stand, with a black diamond."""
+    ax.plot(x, y, "D", color="black", clip_on=False, zorder=5, label=label)
+
+
 def compare(ax: Axes, exact: Any, estimate: Any, at: ArrayLike, method: str = "cdf") -> None:
     """Lay two random quantities over each other, the first as theory, the second as simulation.
 

@@ -1,11 +1,13 @@
+import base64
 import io
+import re
 
 import matplotlib
 import numpy as np
 import PIL.Image
 import pytest
 
-from qlib.labs import Choice, Slider, Steps, explore
+from qlib.labs import Choice, Clock, Slider, Steps, explore, transforms
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -113,6 +115,61 @@ def test_the_output_carries_the_widget_a_picture_and_a_description():
     assert "application/vnd.jupyter.widget-view+json" in data
     assert PIL.Image.open(io.BytesIO(data["image/png"])).size == (960, 400)
     assert data["text/plain"] == metadata["image/png"]["alt"] == "A straight line."
+
+
+def button(lab, label):
+    rows = [row.children for row in lab.view.children if hasattr(row, "children")]
+    return next(widget for row in rows for widget in row if widget.description == label)
+
+
+def coloured(picture):
+    return (picture[..., :3].max(axis=2) - picture[..., :3].min(axis=2)).any()
+
+
+def test_a_cover_hides_the_marks_the_headline_and_the_description():
+    labs = [explore(slope, backdrop=lambda ax: ax.plot([0, 1], [3, 3]), k=[k]) for k in (2, 7)]
+    shown = pixels(labs[0])
+    assert coloured(shown)
+    one, other = (pixels(lab.cover()) for lab in labs)
+    assert (one == other).all()
+    assert not coloured(one)
+    assert "straight" not in str(labs[0].view)
+
+    data, metadata = labs[0]._repr_mimebundle_()
+    assert data["image/png"] == labs[0].image.value
+    assert "straight" not in data["text/plain"] + metadata["image/png"]["alt"]
+    folded = re.fullmatch(r'<details><summary>.*base64,(.*)"></details>', data["text/html"])
+    assert (np.asarray(PIL.Image.open(io.BytesIO(base64.b64decode(folded[1])))) == shown).all()
+
+
+def test_the_button_or_a_move_uncovers_the_picture():
+    lab = explore(slope, k=(0, 10))
+    shown, covered = pixels(lab), pixels(lab.cover())
+    button(lab, "Show the picture").click()
+    assert (pixels(lab) == shown).all()
+    button(lab, "Hide the picture").click()
+    assert (pixels(lab) == covered).all()
+    lab.widgets["k"].index = 9
+    assert (pixels(lab) == pixels(explore(slope, k=(0, 10)).set(k=9))).all()
+
+
+def test_the_code_that_a_lab_shows_draws_the_same_picture():
+    lab = transforms.sizing()
+    button(lab, "Show the code").click()
+    assert "def _down_to(" in str(lab.view.children[2].value)
+    assert "def tails(" not in lab.code
+    definitions, _, call = lab.code.rpartition("\n")
+    exec(definitions, names := {})
+    assert (pixels(eval(call, names)) == pixels(lab.uncover())).all()
+
+
+def test_a_clock_steps_and_stops_at_its_end():
+    lab = explore(slope, k=Clock("time", 0, 2, 1))
+    seen = []
+    for _ in range(4):
+        seen.append(lab.values["k"])
+        button(lab, "Step").click()
+    assert seen == [0, 1, 2, 2]
 
 
 def test_global_settings_are_left_alone():

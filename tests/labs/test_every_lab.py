@@ -5,6 +5,7 @@ import inspect
 import itertools
 import pkgutil
 import re
+import zlib
 
 import numpy as np
 import pytest
@@ -14,7 +15,7 @@ from matplotlib.patches import Rectangle, StepPatch
 from matplotlib.text import Text
 
 import qlib.labs
-from qlib.labs import Choice, Lab, explore
+from qlib.labs import Choice, Clock, Lab, explore
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -100,11 +101,13 @@ def faults(lab):
 def test_no_position_spoils_the_picture(name):
     lab = LABS[name]()
     assert len(lab.description.split()) >= 8, "the docstring of draw describes the picture"
+    assert lab.covered != any(isinstance(control, Clock) for control in lab.controls.values())
+    assert lab.code.endswith(f"\n{name.partition('.')[2]}()")
     seen = []
     for values in positions(lab):
-        lab.set(**values)
+        lab.stage.frame(values)  # a move, less the encoding that test_engine.py covers
         assert not list(faults(lab)), values
-        seen.append((values, lab.image.value))
+        seen.append((values, zlib.crc32(lab.stage.figure.canvas.buffer_rgba())))
     for control in lab.controls:
         assert any(
             picture != other_picture
