@@ -2,11 +2,16 @@
 
 import os
 import signal
+import sys
 
 import pytest
 
 # The tests already fill every core; kernels inherit this too.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+# Hundreds of processes start, and each would compile SciPy and Matplotlib anew.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+sys.dont_write_bytecode = False
 
 # A shell's background job ignores Ctrl-C, and so would the programs that the tests interrupt.
 if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
