@@ -1,8 +1,27 @@
 """Work through a long run a piece at a time, showing progress."""
 
+import io
+import sys
 from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
 
 CHUNK = 32_768
+
+
+@contextmanager
+def progress_bar(**options: Any) -> Iterator[Any]:
+    """Give a tqdm bar that moves in a terminal or a notebook, and leaves one line in a log."""
+    from tqdm import tqdm
+
+    in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
+    watched = in_notebook or (sys.stderr is not None and sys.stderr.isatty())
+    with tqdm(file=None if watched else io.StringIO(), **options) as bar:
+        try:
+            yield bar
+        finally:
+            if not (watched or bar.disable):
+                print(bar, file=sys.stderr)
 
 
 def in_chunks(customers: int, quiet_up_to: int) -> Iterator[slice]:
@@ -14,9 +33,7 @@ def in_chunks(customers: int, quiet_up_to: int) -> Iterator[slice]:
     if customers <= quiet_up_to:
         yield from parts
         return
-    from tqdm import tqdm
-
-    with tqdm(total=customers, unit=" customers", unit_scale=True, leave=False) as bar:
+    with progress_bar(total=customers, unit=" customers", unit_scale=True, leave=False) as bar:
         for part in parts:
             yield part
             bar.update(part.stop - part.start)
