@@ -29,7 +29,7 @@ def grade_class(
     """Bring the store up to date with the submissions, and return how many had to be run."""
     keys = store.assign_keys(submissions)
     entries = [
-        Entry(key, found.student, found.file, list(found.notes), found.notebook is not None)
+        Entry(key, found.student, found.file, list(found.notes), bool(found.notebook), found.origin)
         for key, found in zip(keys, submissions, strict=True)
     ]
     store.index.points, store.index.titles = assignment.points, assignment.titles
@@ -63,7 +63,7 @@ def grade_class(
     gone = sorted(set(store.index.files) - set(keys))
     for key in gone + [entry.key for entry in entries if not entry.graded]:
         store.book.notebook_path(key).unlink(missing_ok=True)
-    if gone:
+    if gone := [key for key in gone if store.load(key)[1]]:
         warn(f"No longer among the submissions, though their marks are kept: {', '.join(gone)}.")
     store.index.entries = entries
     store.save_index()

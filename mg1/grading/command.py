@@ -4,7 +4,9 @@ import argparse
 import math
 import os
 import sys
+from collections import Counter
 from collections.abc import Callable
+from dataclasses import asdict
 from pathlib import Path
 
 import psutil
@@ -15,10 +17,14 @@ from mg1.grading.assignment import Assignment
 from mg1.grading.batch import grade_class
 from mg1.grading.files import MEGABYTE
 from mg1.grading.reports import write_reports
-from mg1.grading.rows import Row
+from mg1.grading.rows import Row, Wait
 from mg1.grading.runner import Limits
-from mg1.grading.store import INDEX, open_store
+from mg1.grading.settings import Table, add_settings, read_settings, settle, table_for
+from mg1.grading.store import INDEX, Store, open_store
 from mg1.grading.submissions import find_submissions
+from mg1.grading.term import policy as term
+from mg1.grading.term.rosters import Roster
+from mg1.grading.term.standing import find_standings
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,9 +36,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "submissions",
         type=Path,
         metavar="SUBMISSIONS",
-        help="a folder of students' folders or notebooks, or the zip from Canvas or Moodle",
-    )
-    add("--out", type=Path, required=True, metavar="DIR", help="where the results go")
+        help="a folder of students' folders or notebooks, or a learning platform's zip",
+    ).required = False  # --settings may give it; nargs="?" would tie it to the second place
+    add("--out", type=Path, metavar="DIR", help="where the results go")
     add("--source", type=Path, metavar="DIR", help="the folder of your own assignments")
     add(
         "--jobs",
@@ -55,17 +61,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the memory limit for one submission (default: 2000)",
     )
     add("--force", action="store_true", help="run even the submissions that have not changed")
+    term.add_arguments(parser)
+    add_settings(parser)  # last, as it stands for all that is declared above
 
 
 def run(args: argparse.Namespace) -> int:
     """Grade the class, or carry on from where an earlier run stopped."""
-    (folder,) = find_assignments(args.source, [args.assignment])
+    args, folder = _with_settings(args)
     _require_apart(args.submissions, args.out, folder)
     assignment = Assignment(folder)
     submissions = find_submissions(args.submissions, assignment, _warn)
+    policy = term.policy_from(args)
+    roster = policy.read_roster(assignment.name)
+    # Any doubt stops the command now, before anything is run or written.
+    find_standings([(found.origin, found.file) for found in submissions], policy, roster, _warn)
     limits = Limits(args.timeout, args.memory * MEGABYTE)
     jobs = args.jobs or _default_jobs(limits)
     with open_store(args.out.resolve(), assignment.name) as store:
+        _adopt(policy, store)
         try:
             ran = grade_class(submissions, assignment, store, limits, jobs, args.force, _warn)
         except KeyboardInterrupt:
@@ -73,19 +86,93 @@ def run(args: argparse.Namespace) -> int:
             return 130
         rows = write_reports(store)
     unchanged = sum(submission.notebook is not None for submission in submissions) - ran
-    print(f"Submissions: {len(rows)} ({ran} run now, {unchanged} graded before).")
+    print(f"Submissions: {len(submissions)} ({ran} run now, {unchanged} graded before).")
+    if roster:
+        _describe_roster(roster)
     describe(rows, args.out)
     return 0
 
 
+def check_settings(path: Path, whole_term: Table, tables: dict[str, Table]) -> None:
+    """Refuse a slip in any assignment's table: in next month's, it is better found today."""
+    add_arguments(parser := argparse.ArgumentParser())
+    args = parser.parse_args([""], argparse.Namespace(parser=parser))
+    args.settings = path
+    settle(args, whole_term, *tables.values())
+
+
+def _with_settings(args: argparse.Namespace) -> tuple[argparse.Namespace, Path]:
+    """Add what --settings says of this assignment, and find the assignment's folder."""
+    whole_term, tables, _ = read_settings(args.settings)
+    check_settings(args.settings, whole_term, tables)
+    own = tables.get(args.assignment, {})
+    (folder,) = find_assignments(settle(args, whole_term, own).source, [args.assignment])
+    args = settle(args, whole_term, table_for(folder.name, tables, args.settings))
+    needed = {"SUBMISSIONS": args.submissions, "--out": args.out}
+    if missing := [name for name, value in needed.items() if value is None]:
+        args.parser.error(f"the following arguments are required: {', '.join(missing)}")
+    return args, folder
+
+
+def _adopt(policy: term.Policy, store: Store) -> None:
+    """Replace the folder's rules, and take away the upload.csv that the old ones made."""
+    former = asdict(store.index.policy)
+    flags = [name for name, value in asdict(policy).items() if former[name] and not value]
+    if flags := [f"--{name.replace('_', '-')}" for name in flags if name != "roster_bytes"]:
+        _warn(f"Given last time but not now, so no longer applied: {', '.join(flags)}.")
+    if former["roster"]:
+        (store.folder / "upload.csv").unlink(missing_ok=True)
+    store.index.policy = policy
+
+
+def _describe_roster(roster: Roster) -> None:
+    scale = f", out of {roster.maximum:g}" if roster.maximum else ""
+    print(
+        f'Grades go in the column "{roster.title}" of the {roster.platform or "class"} list{scale}.'
+    )
+    sheet, separators = roster.sheet, ",;" if roster.platform == "Canvas" else ","
+    is_changed = sheet.encoding != "utf-8" or sheet.separator not in separators
+    if roster.platform and (is_changed or sheet.header.number > 1):
+        _warn(
+            f"upload.csv is laid out like the roster ({sheet.encoding}, cut at {sheet.separator!r},"
+            f" headings on line {sheet.header.number}), which is not how {roster.platform} writes"
+            " it. If the import fails, give --roster a fresh export."
+        )
+
+
 def describe(rows: list[Row], out: Path) -> None:
     """Say where the reports are, and what is left for the instructor to do."""
-    print(f"Wrote grades.csv, summary.html and the feedback pages in {out}.")
+    has_roster = any(row.person or row.waits == Wait.MATCH for row in rows)
+    upload = "upload.csv, " * has_roster
+    print(f"Wrote grades.csv, {upload}summary.html, feedback.zip and the feedback pages in {out}.")
+    if has_roster:
+        _describe_upload([row for row in rows if row.counts])
+    elif waiting := sum(row.counts and row.waits not in (None, Wait.MARKING) for row in rows):
+        print(
+            f"Students whose grade is undecided, and who are left out of feedback.zip: {waiting}."
+        )
     if flagged := sum(bool(row.notes) for row in rows):
         print(f"With a status to look at: {flagged}.")
-    if unmarked := sum(len(row.unmarked) for row in rows):
+    if unmarked := sum(len(row.unmarked) for row in rows if row.waits):
         place = f'"{out}"' if " " in str(out) else out
         print(f"Written answers to mark: {unmarked}. Run: mg1 mark {place}")
+
+
+def _describe_upload(rows: list[Row]) -> None:
+    left = Counter(_why_left_out(row) for row in rows if row.person)
+    print(f"Grades filled in: {left.pop(None, 0)}. Left as they were: {left.total()}.")
+    for why, students in left.items():
+        print(f"  {why}: {students}")
+    if replaced := sum("replaces the roster's grade" in row.status for row in rows):
+        print(f"Grades that replace another in the roster: {replaced}.")
+    if strangers := sum(not row.person for row in rows):
+        print(f"Students who match nobody on the roster, and get no grade: {strangers}.")
+
+
+def _why_left_out(row: Row) -> str | None:
+    if row.person and row.person.is_excused:
+        return "excused"
+    return f"waiting for {row.waits}" if row.waits else "absent" if row.is_absent else None
 
 
 def _require_apart(submissions: Path, out: Path, source: Path) -> None:

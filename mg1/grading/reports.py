@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from collections.abc import Callable, Iterable
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
@@ -10,7 +11,11 @@ from mg1.grading.markup import student_html, teacher_html
 from mg1.grading.rows import Row, collect_rows
 from mg1.grading.store import Store
 from mg1.grading.summary import Summary
+from mg1.grading.term.policy import Policy
+from mg1.grading.term.uploads import feedback_zip, fill_roster
 from mg1.material import write_whole
+
+Cell = str | float | None
 
 _PAGES = Environment(
     loader=PackageLoader("mg1.grading"),
@@ -21,6 +26,7 @@ _PAGES = Environment(
 )
 _PAGES.filters |= {
     "number": lambda value: f"{round(value, 2):g}",
+    "time": lambda time: f"{time:%Y-%m-%d %H:%M:%S %Z}".strip(),
     "teacher_html": teacher_html,
     "student_html": lambda text: student_html(text, {}),
 }
@@ -32,14 +38,17 @@ def write_reports(store: Store) -> list[Row]:
     common = {"assignment": index.assignment, "points": index.points, "titles": index.titles}
     for key in set(index.files) - {row.entry.key for row in rows}:
         (folder / "feedback" / f"{key}.html").unlink(missing_ok=True)
-    for row in rows:
-        write_whole(
-            folder / "feedback" / f"{row.entry.key}.html", _page("feedback", row=row, **common)
-        )
+    pages = {r.entry.key: _page("feedback", row=r, **common) for r in rows if not r.is_absent}
+    for key, page in pages.items():
+        write_whole(folder / "feedback" / f"{key}.html", page)
+    write_whole(folder / "feedback.zip", feedback_zip(rows, pages, store.roster))
+    if store.roster:
+        upload = fill_roster(rows, store.roster, sum(index.points.values()))
+        write_whole(folder / "upload.csv", upload)
     summary = Summary(rows, index.points)
     write_whole(folder / "summary.png", summary.picture())
     write_whole(folder / "summary.html", _page("summary", rows=rows, summary=summary, **common))
-    write_whole(folder / "grades.csv", _table(rows, index.points))
+    write_whole(folder / "grades.csv", _table(rows, index.points, index.policy))
     return rows
 
 
@@ -48,14 +57,36 @@ def _page(template: str, **values: object) -> bytes:
     return page.encode("utf-8", errors="replace")
 
 
-def _table(rows: list[Row], points: dict[str, float]) -> bytes:
-    text = io.StringIO()
-    table = csv.writer(text)
-    table.writerow(["student", "score", "max_score", "status", *map(_as_text, points)])
+def _table(rows: list[Row], points: dict[str, float], policy: Policy) -> bytes:
+    """Lay out grades.csv. A column that belongs to a flag is there only with that flag."""
+    columns: dict[str, Callable[[Row], Cell]] = {"student": lambda row: row.entry.student}
+    if policy.roster:
+        columns["name"] = lambda row: row.person.name if row.person else ""
+        columns["id"] = lambda row: row.person.id if row.person else ""
+    columns["score"] = lambda row: None if row.is_absent else row.final
+    if policy.due:
+        columns["raw_score"] = lambda row: None if row.is_absent else row.total
+    columns["max_score"] = lambda row: sum(points.values())
+    columns["status"] = lambda row: row.status
+    if policy.due:
+        columns["submitted"] = lambda row: str(row.standing.time or "")
+        columns["days_late"] = lambda row: None if row.is_absent else row.standing.days_late
+    if policy.is_given:
+        columns["counts"] = lambda row: "not yet" if row.waits else "yes" if row.counts else "no"
+    lines: list[list[Cell]] = [[*columns, *points]]
     for row in rows:
-        totals = map(_as_number, (row.total, sum(points.values())))
-        scores = (_as_number(score.points) for score in row.scores.values())
-        table.writerow([_as_text(row.entry.student), *totals, _as_text(row.status), *scores])
+        scores = [None if row.is_absent else row.scores[name].points for name in points]
+        lines.append([*(cell(row) for cell in columns.values()), *scores])
+    return csv_table(lines)
+
+
+def csv_table(lines: Iterable[Iterable[Cell]]) -> bytes:
+    """Write a table for people to open in a spreadsheet."""
+    text = io.StringIO()
+    csv.writer(text).writerows(
+        [_as_text(cell) if isinstance(cell, str) else _as_number(cell) for cell in line]
+        for line in lines
+    )
     # Excel takes a file for UTF-8 only if it starts with a byte-order mark.
     return text.getvalue().encode("utf-8-sig", errors="replace")
 

@@ -8,18 +8,22 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import asdict, dataclass, field
-from itertools import count
+from functools import cached_property
+from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
 from mg1.errors import CourseError
 from mg1.grading.assignment import digest
 from mg1.grading.gradebook import Book
+from mg1.grading.platforms import Origin
 from mg1.grading.results import Result
 from mg1.grading.submissions import Submission
+from mg1.grading.term.policy import Policy
+from mg1.grading.term.rosters import Roster
 from mg1.material import write_whole
 
-FORMAT = 1
+FORMAT = 2
 STATE = "state"
 INDEX = Path(STATE, "mg1-grading.json")
 
@@ -33,6 +37,7 @@ class Entry:
     file: str
     notes: list[str]
     graded: bool
+    origin: Origin
 
 
 @dataclass
@@ -43,6 +48,8 @@ class Index:
     points: dict[str, float] = field(default_factory=dict)
     titles: dict[str, str] = field(default_factory=dict)
     files: dict[str, str] = field(default_factory=dict)  # each key's latest file
+    owners: dict[str, str] = field(default_factory=dict)  # of keys that outlived a former name
+    policy: Policy = field(default_factory=Policy)
     entries: list[Entry] | None = None
 
 
@@ -52,24 +59,48 @@ class Store:
     def __init__(self, folder: Path, index: Index, book: Book) -> None:
         self.folder, self.index, self.book = folder, index, book
 
+    @cached_property
+    def roster(self) -> Roster | None:
+        return self.index.policy.read_roster(self.index.assignment)
+
     def save_index(self) -> None:
         _write(self.folder / INDEX, asdict(self.index))
 
     def assign_keys(self, submissions: list[Submission]) -> list[str]:
         """Give each submission its former key; a new file takes over from one that has gone."""
+        self._follow_files(submissions)
         by_student = defaultdict(list)
         for place, submission in enumerate(submissions):
             by_student[_slug(submission.student)].append(place)
         keys: dict[int, str] = {}
         for slug, places in by_student.items():
-            former = [key for key in self.index.files if re.fullmatch(rf"{slug}(-\d+)?", key)]
+            former = [key for key in self.index.files if self._owner(key) == slug]
             by_file = {self.index.files[key]: key for key in former}
             kept = {p: key for p in places if (key := by_file.pop(submissions[p].file, None))}
             names = (slug if number == 1 else f"{slug}-{number}" for number in count(1))
-            free = (name for name in names if name not in kept.values())
+            inherited = [key for key in former if key in self.index.owners]
+            unowned = (name for name in names if name not in self.index.owners)
+            free = (name for name in chain(inherited, unowned) if name not in kept.values())
             keys |= {place: kept.get(place) or next(free) for place in places}
         self.index.files |= {key: submissions[place].file for place, key in keys.items()}
         return [keys[place] for place in range(len(submissions))]
+
+    def _owner(self, key: str) -> str:
+        return self.index.owners.get(key) or re.sub(r"-\d+$", "", key)
+
+    def _follow_files(self, submissions: list[Submission]) -> None:
+        """Pass a key on to its file's student, if that student now goes by another name."""
+        files = self.index.files
+        held = {(self._owner(key), file) for key, file in files.items()}
+        current = {(_slug(found.student), found.file) for found in submissions}
+        loose = [key for key, file in files.items() if (self._owner(key), file) not in current]
+        for found in submissions:
+            slug = _slug(found.student)
+            # A platform's name for a file is one student's alone, in whatever folder it lay.
+            if found.origin.platform and found.file and (slug, found.file) not in held:
+                for key in [k for k in loose if f"/{files[k]}".endswith(f"/{found.file}")][-1:]:
+                    self.index.owners[key], files[key] = slug, found.file
+                    loose.remove(key)
 
     def load(self, key: str) -> tuple[list[Any], Result | None]:
         """Return what a submission was last graded from, and the result."""
@@ -118,6 +149,9 @@ def _read_index(path: Path) -> Index:
                 f"{path} has format {found}, from a later mg1-course; upgrade this one"
             )
         entries = stored.pop("entries")
+        for entry in entries or ():  # format 1 kept neither origins nor a policy
+            entry["origin"] = Origin(**entry.get("origin", {"student": entry["student"]}))
+        stored["policy"] = Policy(**stored.get("policy", {}))
         return Index(**stored, entries=entries and [Entry(**entry) for entry in entries])
     except (ValueError, KeyError, TypeError, AttributeError):
         raise CourseError(f"{path} is damaged; restore it, or give another --out") from None

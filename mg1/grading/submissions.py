@@ -19,14 +19,14 @@ from mg1.grading.files import (
     student_zip_files,
 )
 from mg1.grading.notebooks import read_notebook
-
-# doejane_LATE_1234_56789_file.ipynb: the student, their number, then the upload's number.
-_CANVAS = re.compile(
-    r"(?P<name>(?:\w+?_)??)(?P<late>(?:LATE|late)_)?(?P<number>anon_[A-Za-z0-9]+|\d+)"
-    r"_(?:(?P<upload>[1-9]\d*)_.+|text\.html|link\.html)"
+from mg1.grading.platforms import (
+    GRADESCOPE_INDEX,
+    Origin,
+    find_origins,
+    is_from_platform,
+    is_receipt,
 )
-# Jane Doe_1234_assignsubmission_file, as a folder or in front of the file's name.
-_MOODLE = re.compile(r"(?P<student>.+?)_assignsubmission_[a-z]+(_.*)?")
+
 _COPY_MARK = re.compile(r"( ?\(\d{1,2}\)|-Copy\d+|( -)? copy( \d+)?)+$", re.IGNORECASE)
 _EXTENSION = re.compile(r"(\.ipynb)?\.[a-z][a-z0-9]{0,4}$", re.IGNORECASE)
 _COURSE_FOLDERS = {"exercises", "lectures"}
@@ -36,10 +36,14 @@ _COURSE_FOLDERS = {"exercises", "lectures"}
 class Submission:
     """One row of the results: a notebook to grade, or the reason why there is none."""
 
-    student: str
+    origin: Origin
     file: str
     notebook: NotebookNode | None = None
     notes: list[str] = field(default_factory=list)
+
+    @property
+    def student(self) -> str:
+        return self.origin.student
 
 
 def find_submissions(
@@ -51,22 +55,29 @@ def find_submissions(
             files = _without_wrapper(_list(place, closer, warn), assignment.name, place.is_file())
         except Unreadable as error:
             raise CourseError(f"{place}: {error}. Give a folder of submissions instead.") from None
-        students: dict[str, list[File]] = defaultdict(list)
+        students: dict[str, list[tuple[Origin, File]]] = defaultdict(list)
+        origins = find_origins(files)
         in_folders = any(len(file.parts) > 1 for file in files)
         is_flat = not in_folders or any(
             len(file.parts) == 1 and _is_notebook(file) for file in files
         )
         for file in files:
             is_loose = len(file.parts) == 1 and file.opener is not None
-            is_work = _is_notebook(file) or _is_zip(file) or _platform_student(file.parts[0])
-            if is_loose and not is_work and not is_flat:
+            top = file.parts[0]
+            if top in origins:
+                for origin in origins[top]:
+                    work = File(file.parts) if is_receipt(file) else file
+                    students[origin.student].append((origin, work))
+            elif is_loose and not (_is_notebook(file) or _is_zip(file) or is_flat):
                 warn(f"Left out {file.path}: it is in no student's folder.")
             else:
-                students[_student(file.parts[0], is_loose, assignment.name)].append(file)
+                own = _own_name(top, assignment.name) or _EXTENSION.sub("", top)
+                origin = Origin(own if is_loose else top)
+                students[origin.student].append((origin, file))
         found = [
             submission
             for student in sorted(students, key=lambda name: (name.casefold(), name))
-            for submission in _submissions(student, students[student], assignment, warn)
+            for submission in _submissions(students[student], assignment, warn)
         ]
     if not found:
         raise CourseError(f"there are no submissions in {place}")
@@ -81,7 +92,7 @@ def _list(place: Path, closer: ExitStack, warn: Callable[[str], None]) -> list[F
         if len(files) == 1 and _is_zip(files[0]) and (place / files[0].path).exists():
             # The download may have been put in a folder without being unpacked.
             inside = class_zip_files(place / files[0].path, closer, lambda _: None)
-            if any(_platform_student(file.parts[0]) for file in inside):
+            if any(is_from_platform(f.parts[0]) or GRADESCOPE_INDEX in f.parts for f in inside):
                 return _list(place / files[0].path, closer, warn)
         return files
     if place.suffix.lower() == ".ipynb":
@@ -92,7 +103,7 @@ def _list(place: Path, closer: ExitStack, warn: Callable[[str], None]) -> list[F
 def _without_wrapper(files: list[File], assignment: str, zipped: bool) -> list[File]:
     """Step into a lone top folder, unless it looks like one student's own."""
     tops = {file.parts[0] for file in files}
-    if len(tops) != 1 or _platform_student(tops.pop()):
+    if len(tops) != 1 or is_from_platform(tops.pop()):
         return files
     inside = [replace(file, parts=file.parts[1:]) for file in files if len(file.parts) > 1]
     names = {file.parts[0] for file in inside if _is_notebook(file) or _is_zip(file)}
@@ -100,26 +111,11 @@ def _without_wrapper(files: list[File], assignment: str, zipped: bool) -> list[F
     folders = {file.parts[0] for file in inside if len(file.parts) > 1}
     owners = {_own_name(name, assignment) for name in (names if zipped else names & folders)}
     is_class = len(owners - {""}) > 1 and not owners & _COURSE_FOLDERS
-    if is_class or any(map(_platform_student, names)):
+    is_export = any(file.path == GRADESCOPE_INDEX for file in inside)
+    if is_class or is_export or any(map(is_from_platform, names)):
         return inside
     deeper = _without_wrapper(inside, assignment, zipped)
     return files if deeper is inside else deeper
-
-
-def _platform_student(name: str) -> str | None:
-    """Return the student in a name from Canvas or Moodle, with the number that sets them apart."""
-    if moodle := _MOODLE.fullmatch(name):
-        return moodle["student"]
-    if canvas := _CANVAS.fullmatch(name):
-        return canvas["name"] + canvas["number"]
-    return None
-
-
-def _student(name: str, is_file: bool, assignment: str) -> str:
-    if not is_file:
-        return moodle["student"] if (moodle := _MOODLE.fullmatch(name)) else name
-    # In ada_1815_10_many_servers.ipynb, 10 is no upload number, but the student is the same.
-    return _platform_student(name) or _own_name(name, assignment) or _EXTENSION.sub("", name)
 
 
 def _own_name(name: str, assignment: str) -> str:
@@ -138,21 +134,22 @@ def _is_zip(file: File) -> bool:
     return file.opener is not None and file.path.lower().endswith(".zip")
 
 
-def _age(file: File) -> tuple[int, tuple[int, ...], int, str]:
-    canvas = _CANVAS.fullmatch(file.parts[0])
-    return int(canvas and canvas["upload"] or 0), file.modified, len(file.path), file.path
+def _age(handed_in: tuple[Origin, File]) -> tuple[float, int, tuple[int, ...], int, str]:
+    origin, file = handed_in
+    return origin.moment, origin.upload, file.modified, len(file.path), file.path
 
 
 def _submissions(
-    student: str, files: list[File], assignment: Assignment, warn: Callable[[str], None]
+    files: list[tuple[Origin, File]], assignment: Assignment, warn: Callable[[str], None]
 ) -> list[Submission]:
-    tried = list(_read(student, sorted(files, key=_age), assignment, warn))
+    files = sorted(files, key=_age)
+    tried = list(_read(files, assignment, warn))
     found = [submission for submission in tried if submission.notebook]
     failed = [submission for submission in tried if not submission.notebook]
     if not found:
         # The file that bears the assignment's name is the likeliest to have been meant.
         failed.sort(key=lambda submission: assignment.name in submission.file.rpartition("/")[2])
-        found = failed[-1:] or [Submission(student, "", notes=["no notebook was handed in"])]
+        found = failed[-1:] or [Submission(files[-1][0], "", notes=["no notebook was handed in"])]
     else:
         found[-1].notes += [
             f"also handed in {other.file} ({other.notes[0]})"
@@ -162,28 +159,27 @@ def _submissions(
     for number, submission in enumerate(found, start=1):
         if len(found) > 1:
             submission.notes.append(f"duplicate: {number} of {len(found)}, {submission.file}")
-        canvas = _CANVAS.fullmatch(submission.file.partition("/")[0])
-        if canvas and canvas["late"]:
+        if submission.origin.late:
             submission.notes.append("late")
     return found
 
 
 def _read(
-    student: str, files: list[File], assignment: Assignment, warn: Callable[[str], None]
+    files: list[tuple[Origin, File]], assignment: Assignment, warn: Callable[[str], None]
 ) -> Iterator[Submission]:
     opened = []
-    for file in files:
+    for origin, file in files:
         try:
-            opened += student_zip_files(file, warn) if _is_zip(file) else [file]
+            inside = student_zip_files(file, warn) if _is_zip(file) else [file]
+            opened += [(origin, each) for each in inside if each.opener]
         except Unreadable as error:
-            yield Submission(student, file.path, notes=[str(error)])
+            yield Submission(origin, file.path, notes=[str(error)])
     # A notebook may have lost its extension, so other files are tried when there is none.
-    candidates = list(filter(_is_notebook, opened)) or [file for file in opened if file.opener][:20]
-    for file in candidates:
+    for origin, file in [pair for pair in opened if _is_notebook(pair[1])] or opened[:20]:
         try:
             notebook = read_notebook(file.read())
             assignment.recognise(notebook)
         except Unreadable as error:
-            yield Submission(student, file.path, notes=[str(error)])
+            yield Submission(origin, file.path, notes=[str(error)])
         else:
-            yield Submission(student, file.path, notebook)
+            yield Submission(origin, file.path, notebook)

@@ -25,10 +25,10 @@ class Difficulty:
 
 
 class Summary:
-    """The figures of a class. Each student counts once, by their latest notebook that ran."""
+    """The figures of a class. Each student counts once, by the notebook that counts, if it ran."""
 
     def __init__(self, rows: list[Row], points: dict[str, float]) -> None:
-        latest = list({row.entry.student: row for row in rows if row.result}.values())
+        latest = [row for row in rows if row.counts and row.result]
         self.maximum = sum(points.values())
         self.totals = [row.total for row in latest]
         self.mean = statistics.mean(self.totals or [0])

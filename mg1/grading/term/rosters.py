@@ -1,0 +1,277 @@
+"""Find the class in Canvas's gradebook, in Moodle's grading worksheet or in a plain list."""
+
+import re
+from dataclasses import dataclass, field
+
+from mg1.grading.term.sheets import Doubt, Line, Sheet, read_sheet
+from qlib.course.identity import normalise_id
+
+# Headings are compared without case, spaces or punctuation.
+_NAME = re.compile(r"(student|full|studentfull)?names?|students?|vollständigername|nom|nombre")
+_GIVEN = re.compile(r"(first|given|fore)names?|first|vorname|prénom")
+_FAMILY = re.compile(r"(last|family|sur)name|last|nachname")
+_ID = re.compile(
+    r"(student|sis|sisuser|sislogin|user|login|orgdefined|net|s|u)?ids?(number|nummer)?"
+    r"|(student|matriculation|registration)(number|no)|matrikel(nummer|nr)|username|login"
+    r"|e?mail(address|adresse)?"
+)
+_NUMBER = re.compile(r"\d+([.,]\d+)*")
+_PARTICIPANT = re.compile(r"(\D+?)\s*(\d+)")
+_MOODLE_TIME = re.compile(r"'?-|.*\d[:.h]\d\d.*")
+_ROUNDED_BY_EXCEL = re.compile(r"\d([.,]\d+)?E\+\d+|\d+[.,]0+|\d{1,3}(,\d{3})+|#+", re.IGNORECASE)
+_STATED_MAXIMUM = re.compile(r"(?:Total Pts|MaxPoints): ?(\d+(?:[.,]\d+)?)")
+
+
+@dataclass(eq=False)
+class Person:
+    """Someone on the roster.
+
+    Attributes
+    ----------
+    number
+        The platform's own number for them. Moodle's changes with each assignment.
+    ids
+        What else sets them apart: student numbers, logins and email addresses.
+    grade, submitted, extension
+        What the roster says of this assignment, as it is written there.
+    """
+
+    line: int
+    name: str
+    ids: list[str]
+    number: str = ""
+    grade: str = ""
+    submitted: str = ""
+    extension: str = ""
+    is_real: bool = True
+
+    @property
+    def id(self) -> str:
+        return self.ids[0] if self.ids else self.number
+
+    @property
+    def is_excused(self) -> bool:
+        return self.grade.upper() in ("EX", "N/A")
+
+    def __str__(self) -> str:
+        return f"{self.name} (line {self.line})"
+
+
+@dataclass
+class Roster:
+    """A class list, and the place in it for the grades. A plain list has no `platform`."""
+
+    sheet: Sheet
+    platform: str
+    column: int
+    title: str
+    maximum: float | None
+    decimal_mark: str
+    people: list[Person] = field(default_factory=list)
+    anonymous: str = ""  # Moodle's word for a participant
+
+
+def read_roster(content: bytes, column: str | None, assignment: str) -> Roster:
+    """Read a roster whose grades go in `column`, or else in the only column that they can."""
+    sheet = read_sheet(content, _is_header) or read_sheet(content, lambda cells: len(cells) > 5)
+    if sheet and not sheet.lines:
+        raise Doubt(sheet.header.number, "nobody is listed below the header")
+    if sheet and _is_canvas(sheet):
+        roster = _canvas(sheet, column, assignment)
+    elif sheet and (maximum := _moodle_maximum(sheet)):
+        roster = _moodle(sheet, column, maximum)
+    elif sheet and _is_header(sheet.header.cells):
+        roster = _plain(sheet, column, assignment)
+    else:
+        raise Doubt(
+            1,
+            "this is not Canvas's gradebook or Moodle's grading worksheet, and a plain list "
+            "must start with a line of headings, such as: name,id",
+        )
+    _require_distinct(roster.people)
+    return roster
+
+
+def _key(heading: str) -> str:
+    return re.sub(r"[\W_]", "", heading.casefold())
+
+
+def _is_header(cells: list[str]) -> bool:
+    keys = [_key(cell) for cell in cells]
+    has_name = any(_NAME.fullmatch(key) or _FAMILY.fullmatch(key) for key in keys)
+    return has_name and any(map(_ID.fullmatch, keys)) or {"identifier", "grade"} <= set(keys)
+
+
+def _columns(sheet: Sheet, heading: str | re.Pattern[str]) -> list[int]:
+    return [i for i, cell in enumerate(sheet.header.cells) if re.fullmatch(heading, _key(cell))]
+
+
+def _text(cell: str) -> str:
+    """Take off what keeps Excel from changing a cell, and any bytes that are not text."""
+    cell = cell.encode("utf-8", "replace").decode("utf-8")
+    return re.sub(r"""^="(.*)"$|^'(?=[-=+@\d])|^#(?=\w)""", r"\1", cell)
+
+
+def _name(sheet: Sheet, line: Line) -> str:
+    given, family, whole = (_columns(sheet, part)[:1] for part in (_GIVEN, _FAMILY, _NAME))
+    columns = given + family if given and family else given + (whole or family)
+    return " ".join(_text(line[column]) for column in columns).strip()
+
+
+def _person(line: Line, name: str, id_columns: list[int], grade_column: int) -> Person:
+    ids = [_text(line[column]) for column in id_columns if line[column].strip("'-")]
+    for text in ids:
+        if _ROUNDED_BY_EXCEL.fullmatch(text):
+            raise Doubt(
+                line.number,
+                f"a spreadsheet has turned an ID into the number {text}. Export the list "
+                "again, or keep that column as text",
+            )
+    if re.search(r"[\r\n]", "".join([name, *ids])):
+        raise Doubt(line.number, "a name or an ID runs over several lines; is a quote misplaced?")
+    return Person(line.number, name, ids, grade=line[grade_column])
+
+
+def _require_distinct(people: list[Person]) -> None:
+    seen: dict[tuple[str, str], Person] = {}
+    for person in people:
+        for kind, text in [("number", person.number), *(("ID", each) for each in person.ids)]:
+            if text and (first := seen.setdefault((kind, normalise_id(text)), person)) != person:
+                raise Doubt(person.line, f"the {kind} {text} is also that of {first}")
+
+
+def _amount(line: Line, column: int) -> tuple[float, str]:
+    """Read a maximum grade, and its decimal mark. As on Canvas, that is the last mark in it."""
+    *whole, last = re.split(r"[.,]", text := line[column])
+    if _NUMBER.fullmatch(text) and (value := float(f"{''.join(whole)}.{last}" if whole else last)):
+        return value, text[-len(last) - 1] if whole else "."
+    raise Doubt(line.number, f"the maximum grade is {text!r}, but must be a number above 0")
+
+
+def _choose(sheet: Sheet, name: str, columns: list[int]) -> list[int]:
+    """Return the columns with this heading, which may be given without Canvas's "(1234)"."""
+    headings = {i: normalise_id(sheet.header[i]) for i in columns}
+    wanted = normalise_id(name)
+    return [i for i in columns if headings[i] == wanted] or [
+        i for i in columns if re.sub(r"\(\d+\)$", "", headings[i]) == wanted
+    ]
+
+
+def _is_canvas(sheet: Sheet) -> bool:
+    starts = [_key(cell) for cell in sheet.header.cells[:3]]
+    has_points = any("pointspossible" in map(_key, line.cells) for line in sheet.lines)
+    is_exported = starts[:2] == ["student", "id"] or starts == ["lastname", "firstname", "id"]
+    return has_points or is_exported and bool(_columns(sheet, "sisloginid"))
+
+
+def _canvas(sheet: Sheet, column: str | None, assignment: str) -> Roster:
+    points = next((each for each in sheet.lines if "pointspossible" in map(_key, each.cells)), None)
+    numbers = _columns(sheet, "id")
+    if points is None or len(numbers) != 1:
+        raise Doubt(sheet.header.number, 'Canvas\'s "Points Possible" or "ID" is gone; export anew')
+    # Totals say "(read only)" there, in the user's language.
+    open_ = [i for i in range(len(sheet.header.cells)) if _NUMBER.fullmatch(points[i])]
+    chosen = _choose(sheet, column or assignment, open_) or ([] if column else open_)
+    if len(chosen) != 1:
+        choices = ", ".join(f'"{sheet.header[i]}"' for i in chosen or open_) or "none has points"
+        wrong = f"{column!r} does not name one assignment. " if column else ""
+        raise Doubt(sheet.header.number, f"{wrong}Give --column one of these: {choices}")
+    (grades,) = chosen
+    if re.fullmatch(r"\d{1,3}[.,]\d{3}", points[grades]):
+        raise Doubt(points.number, f"{points[grades]} points can be read in two ways; export anew")
+    roster = Roster(sheet, "Canvas", grades, sheet.header[grades], *_amount(points, grades))
+    ids = _columns(sheet, "sisuserid|sisloginid")
+    for line in sheet.lines:
+        name, number = _name(sheet, line), _text(line[numbers[0]])
+        if line is points or not (name or number):  # a line that says "Muted" or "Manual Posting"
+            continue
+        if not re.fullmatch("[0-9]+", number):
+            raise Doubt(line.number, f"Canvas's ID for {name} is {number!r}, not a whole number")
+        person = _person(line, name, ids, grades)
+        person.number = number
+        person.is_real = _key(name) not in ("studenttest", "teststudent")
+        roster.people.append(person)
+    return roster
+
+
+def _moodle_times(sheet: Sheet, after: int) -> list[int]:
+    columns = range(after + 1, len(sheet.header.cells))
+    return [i for i in columns if all(_MOODLE_TIME.fullmatch(line[i]) for line in sheet.lines)]
+
+
+def _moodle_maximum(sheet: Sheet) -> int | None:
+    """Find Moodle's maximum grade or scale. In another language, only its place gives it away."""
+    if _columns(sheet, "identifier") and (named := _columns(sheet, "maximumgrade|scale")):
+        return named[0]
+    first = sheet.lines[0]
+    places = [
+        i
+        for i in range(2, len(sheet.header.cells))
+        if (_NUMBER.fullmatch(first[i]) or "\n" in first[i])
+        and {i + 2, i + 3} & set(_moodle_times(sheet, i))
+    ]
+    return places[-1] if places and _PARTICIPANT.fullmatch(first[0]) else None
+
+
+def _moodle(sheet: Sheet, column: str | None, maximum: int) -> Roster:
+    first, grades = sheet.lines[0], (_columns(sheet, "grade") or [maximum - 1])[0]
+    if column and not _choose(sheet, column, [grades]):
+        raise Doubt(sheet.header.number, f'Moodle reads "{sheet.header[grades]}"; omit --column')
+    if "\n" in first[maximum]:
+        raise Doubt(first.number, "the assignment is graded on a scale; have Moodle use points")
+    roster = Roster(sheet, "Moodle", grades, sheet.header[grades], *_amount(first, maximum))
+    identifier = (_columns(sheet, "identifier") or [0])[0]
+    times = _moodle_times(sheet, maximum)  # of the submission, then of the grade
+    submitted = _columns(sheet, "lastmodifiedsubmission") or times[:-1]
+    ids = [i for i in range(len(sheet.header.cells)) if i != identifier and _holds_ids(sheet, i)]
+    for line in sheet.lines:
+        if not (participant := _PARTICIPANT.fullmatch(line[identifier])):
+            raise Doubt(line.number, f"{line[identifier]!r} is not one of Moodle's identifiers")
+        if _amount(line, maximum)[0] != roster.maximum:
+            raise Doubt(line.number, f"the maximum grade is not that of line {first.number}")
+        # Under anonymous marking there are no names, and the status comes second.
+        name = _name(sheet, line) or (line[1] if grades > 2 and _is_varied(sheet, 1) else "")
+        person = _person(line, _text(name or participant[0]), ids, grades)
+        roster.anonymous, person.number = participant.groups()
+        person.submitted = line[submitted[0]].strip("'-") if submitted else ""
+        # The status ends in "… - Extension granted until: DATE".
+        ends = [cell.rpartition(" - ")[2] for cell in line.cells[:grades] if " - " in cell]
+        person.extension = next((end for end in ends if re.search(r"20\d\d.*\d\d", end)), "")
+        roster.people.append(person)
+    return roster
+
+
+def _is_varied(sheet: Sheet, column: int) -> bool:
+    return 2 * len({line[column] for line in sheet.lines}) > len(sheet.lines)
+
+
+def _holds_ids(sheet: Sheet, column: int) -> bool:
+    """Know a column of IDs by its heading, or by single words that each differ from the rest."""
+    if column in _columns(sheet, _ID):
+        return True
+    cells = [line[column] for line in sheet.lines if line[column]]
+    is_like_id = re.compile(r"\S+@\S+|[A-Za-z]*\d{4,}[A-Za-z]?|\d[.,]\d+E\+\d+").fullmatch
+    return all(map(is_like_id, cells)) and len(set(cells)) == len(cells) > 0
+
+
+def _plain(sheet: Sheet, column: str | None, assignment: str) -> Roster:
+    everything = list(range(len(sheet.header.cells)))
+    ids = _columns(sheet, _ID)
+    chosen = _choose(sheet, column or assignment, everything)
+    if not chosen and not column:
+        chosen = _columns(sheet, "grade|score|mark")
+    taken = ids + [i for part in (_NAME, _GIVEN, _FAMILY) for i in _columns(sheet, part)]
+    if len(chosen) > 1 or set(chosen) & set(taken):
+        raise Doubt(sheet.header.number, "give --column the heading of one column for grades")
+    grades = chosen[0] if chosen else len(everything)
+    title = sheet.header[grades] or column or assignment
+    stated = _STATED_MAXIMUM.search(title)
+    maximum = float(stated[1].replace(",", ".")) if stated else None
+    roster = Roster(sheet, "", grades, title, maximum, "," if sheet.separator == ";" else ".")
+    for line in sheet.lines:
+        person = _person(line, _name(sheet, line), ids, grades)
+        if not person.ids:
+            raise Doubt(line.number, f"{person.name or 'this line'} has no ID")
+        person.name = person.name or person.id
+        roster.people.append(person)
+    return roster

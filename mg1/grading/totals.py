@@ -1,0 +1,180 @@
+"""``mg1 totals``: join the output folders of a term into one table."""
+
+import argparse
+import codecs
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from mg1.errors import CourseError
+from mg1.grading.command import check_settings
+from mg1.grading.reports import csv_table
+from mg1.grading.rows import Row, collect_rows
+from mg1.grading.settings import WEIGHT, Table, add_settings, read_settings, settle, table_for
+from mg1.grading.store import open_store
+from mg1.material import write_whole
+from qlib.course.identity import normalise_id
+
+_START = ["student", "id", "total"]
+
+
+@dataclass
+class Graded:
+    """One assignment, with the row that counts for each student."""
+
+    name: str
+    maximum: float
+    rows: list[Row]
+    marks: list[set[tuple[str, str]]]  # for each row, what its student is known by
+    weight: float = 1
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the arguments of ``mg1 totals``."""
+    add = parser.add_argument
+    add("folders", type=Path, nargs="*", metavar="DIR", help="the --out folders of `mg1 grade`")
+    add("--weights", type=_weights, metavar="W,W,…", help="one for each folder (default: equal)")
+    add(
+        "--drop-lowest",
+        type=int,
+        nargs="?",
+        const=1,
+        default=0,
+        metavar="N",
+        help="leave out each student's N lowest percentages (N: 1 if omitted)",
+    )
+    add("--out", type=Path, default=Path("totals.csv"), metavar="FILE", help="default: totals.csv")
+    add_settings(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    """Write each student's percentages, and their weighted mean."""
+    whole_term, tables, own = read_settings(args.settings)
+    check_settings(args.settings, whole_term, tables)
+    args.folders = args.folders or None
+    args = settle(args, own)
+    folders = args.folders or list(_graded_so_far(tables, args.settings))
+    if not folders:
+        args.parser.error("give the folders, or --settings that name one which has been graded")
+    term = [_read(folder) for folder in folders]
+    names = [graded.name for graded in term]
+    if twice := next((name for name in names if names.count(name) > 1), None):
+        raise CourseError(f"two of the folders hold {twice}; give one")
+    weights = args.weights or [table_for(n, tables, args.settings).get(WEIGHT, 1) for n in names]
+    if len(weights) != len(term):
+        raise CourseError(f"there are {len(term)} folders, but {len(weights)} weights")
+    for graded, weight in zip(term, weights, strict=True):
+        if type(weight) not in (int, float) or not 0 < weight < math.inf:
+            raise CourseError(f"the weight of {graded.name} must be above 0, not {weight!r}")
+        graded.weight = weight
+    if not 0 <= args.drop_lowest < len(term):
+        raise CourseError(f"--drop-lowest must be from 0 to {len(term) - 1}, to leave one to count")
+    start = codecs.BOM_UTF8 + ",".join(_START).encode()
+    if args.out.exists() and not args.out.read_bytes().startswith(start):
+        raise CourseError(f"{args.out} holds something else; give another --out")
+
+    lines = [_line(rows, term, args.drop_lowest) for rows in _join(term)]
+    lines.sort(key=lambda line: str(line[0]).casefold())
+    write_whole(args.out, csv_table([[*_START, "status", *names], *lines]))
+    shares = [f"{each.name} {each.weight / sum(weights):.1%}" for each in term]
+    print(f"Wrote {args.out}, in percent. Students: {len(lines)}. Weights: {', '.join(shares)}.")
+    if waiting := sum(line[2] is None for line in lines):
+        print(f"Totals left empty: {waiting}. The status says why.")
+    if partial := sum("not listed" in str(line[3]) for line in lines):
+        print(f"Students who are not listed in every folder, and have 0 there: {partial}.")
+
+
+def _weights(text: str) -> list[float]:
+    try:
+        return [float(word) for word in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"write numbers such as 1,1,2, not {text!r}") from None
+
+
+def _graded_so_far(tables: dict[str, Table], path: Path) -> Iterator[Path]:
+    for name, table in tables.items():
+        if "out" not in table:
+            raise CourseError(f"{path}: [assignment.{name}] has no out; add it, or give folders")
+        if (folder := path.parent / Path(str(table["out"])).expanduser()).exists():
+            yield folder
+        else:
+            print(f"Left out {name}: there is no {folder} yet.")
+
+
+def _read(folder: Path) -> Graded:
+    with open_store(folder.resolve()) as store:
+        rows = [row for row in collect_rows(store) if row.counts]
+        rows = [row for row in rows if not row.person or row.person.is_real]
+        platform = store.roster.platform if store.roster else ""
+        if not (maximum := sum(store.index.points.values())):
+            raise CourseError(f"{folder} holds an assignment with no points")
+        return Graded(store.index.assignment, maximum, rows, [_known_by(r, platform) for r in rows])
+
+
+def _known_by(row: Row, roster_platform: str) -> set[tuple[str, str]]:
+    """Return whatever stands for this student in every assignment, as Moodle's numbers do not."""
+    origin, person = row.entry.origin, row.person
+    marks = {("id", normalise_id(each)) for each in (person.ids if person else origin.ids)}
+    if person and roster_platform == "Canvas":
+        marks.add(("Canvas", person.number))
+    if origin.platform in ("Canvas", "Brightspace"):
+        marks.add((origin.platform, origin.number))
+    if origin.platform != "Moodle" and not row.is_absent:
+        marks.add(("student", origin.student))
+    return marks or {("name", normalise_id(person.name if person else origin.name))}
+
+
+def _join(term: list[Graded]) -> list[dict[str, Row]]:
+    """Gather each student's rows, by assignment."""
+    leader: dict[tuple[str, str], tuple[str, str]] = {}
+
+    def find(mark: tuple[str, str]) -> tuple[str, str]:
+        while leader.setdefault(mark, mark) != mark:
+            mark = leader[mark]
+        return mark
+
+    for marks in (marks for graded in term for marks in graded.marks):
+        for mark in marks:
+            leader[find(mark)] = find(min(marks))
+    students: dict[tuple[str, str], dict[str, Row]] = defaultdict(dict)
+    for graded in term:
+        for row, marks in zip(graded.rows, graded.marks, strict=True):
+            other = students[find(min(marks))].setdefault(graded.name, row)
+            if other is not row:
+                raise CourseError(
+                    f"{other.standing.who} and {row.standing.who} in {graded.name} cannot be told "
+                    "apart over the term. Grade with a --roster that has IDs, and --match everyone"
+                )
+    return list(students.values())
+
+
+def _line(rows: dict[str, Row], term: list[Graded], drop: int) -> list[str | float | None]:
+    percents: dict[str, float] = {}
+    notes = defaultdict(list)
+    for graded in term:
+        row = rows.get(graded.name)
+        if row and row.person and row.person.is_excused:
+            notes["excused"].append(graded.name)
+        elif row and row.waits:
+            notes[f"waits for {row.waits}"].append(graded.name)
+        else:
+            percents[graded.name] = 100 * row.final / graded.maximum if row else 0
+            if not row or row.is_absent:
+                notes["absent" if row else "not listed"].append(graded.name)
+    total = None
+    if percents and not any(note.startswith("waits") for note in notes):
+        weights = {graded.name: graded.weight for graded in term}
+        ranked = sorted(percents, key=lambda name: (percents[name], -weights[name]))
+        kept = ranked[min(drop, len(ranked) - 1) :]
+        if dropped := [name for name in ranked if name not in kept]:
+            notes["dropped"] = dropped
+        total = sum(percents[n] * weights[n] for n in kept) / sum(weights[n] for n in kept)
+    *_, last = rows.values()
+    person = next((row.person for row in reversed(rows.values()) if row.person), None)
+    status = "; ".join(f"{note}: {' '.join(names)}" for note, names in notes.items()) or "ok"
+    numbers = [total, *(percents.get(graded.name) for graded in term)]
+    total, *each = [None if number is None else round(number, 2) for number in numbers]
+    who = [person.name, person.id] if person else [last.entry.student, ""]
+    return [*who, total, status, *each]

@@ -1,0 +1,241 @@
+BEGIN TRANSACTION;
+CREATE TABLE alembic_version (
+	version_num VARCHAR(32) NOT NULL, 
+	CONSTRAINT alembic_version_pkc PRIMARY KEY (version_num)
+);
+INSERT INTO "alembic_version" VALUES('e43177bfe90b');
+CREATE TABLE assignment (
+	id VARCHAR(32) NOT NULL, 
+	name VARCHAR(128) NOT NULL, 
+	duedate DATETIME, 
+	course_id VARCHAR(128) NOT NULL, 
+	PRIMARY KEY (id), 
+	UNIQUE (name), 
+	FOREIGN KEY(course_id) REFERENCES course (id)
+);
+INSERT INTO "assignment" VALUES('c7aa3835f76147658290a4dd9654ce5d','bakery',NULL,'default_course');
+CREATE TABLE base_cell (
+	id VARCHAR(32) NOT NULL, 
+	name VARCHAR(128) NOT NULL, 
+	notebook_id VARCHAR(32) NOT NULL, 
+	type VARCHAR(50), 
+	PRIMARY KEY (id), 
+	UNIQUE (name, notebook_id, type), 
+	FOREIGN KEY(notebook_id) REFERENCES notebook (id)
+);
+INSERT INTO "base_cell" VALUES('a84a7d2b72244f0097d79cfd86ed7f83','q1','1eb027a9ae464f53ad900a0b2d33813a','GradeCell');
+INSERT INTO "base_cell" VALUES('23b5e2a3bf8f4f7f8072e775633a6521','q2','1eb027a9ae464f53ad900a0b2d33813a','GradeCell');
+INSERT INTO "base_cell" VALUES('01d687c988a44585bf43f2ae3ced2844','q3','1eb027a9ae464f53ad900a0b2d33813a','GradeCell');
+INSERT INTO "base_cell" VALUES('87cbe07aea2a43948aa0008c561b0caa','q4','1eb027a9ae464f53ad900a0b2d33813a','GradeCell');
+INSERT INTO "base_cell" VALUES('752b54bca33d499787b52c897defd65e','q1-answer','1eb027a9ae464f53ad900a0b2d33813a','SolutionCell');
+INSERT INTO "base_cell" VALUES('63a7162dcefd4b6c9a14969b61bdb919','q2-answer','1eb027a9ae464f53ad900a0b2d33813a','SolutionCell');
+INSERT INTO "base_cell" VALUES('e89986c6aea14b98ba11ca9a09eb8c4d','q3-answer','1eb027a9ae464f53ad900a0b2d33813a','SolutionCell');
+INSERT INTO "base_cell" VALUES('aa549a968181479aad16d49d8563ad3f','q4','1eb027a9ae464f53ad900a0b2d33813a','SolutionCell');
+CREATE TABLE comment (
+	id VARCHAR(32) NOT NULL, 
+	notebook_id VARCHAR(32), 
+	cell_id VARCHAR(32), 
+	auto_comment TEXT, 
+	manual_comment TEXT, 
+	PRIMARY KEY (id), 
+	UNIQUE (cell_id, notebook_id), 
+	FOREIGN KEY(notebook_id) REFERENCES submitted_notebook (id), 
+	FOREIGN KEY(cell_id) REFERENCES base_cell (id)
+);
+INSERT INTO "comment" VALUES('faa6893acaa345488acc3a194b0dcc61','ffcb9c30ccc743c2bc90200dbc64494b','752b54bca33d499787b52c897defd65e',NULL,NULL);
+INSERT INTO "comment" VALUES('7f1d1333f5294a2294060d6f8e94fdfc','ffcb9c30ccc743c2bc90200dbc64494b','63a7162dcefd4b6c9a14969b61bdb919',NULL,NULL);
+INSERT INTO "comment" VALUES('7523d0581b0345998602fd41daacf8db','ffcb9c30ccc743c2bc90200dbc64494b','e89986c6aea14b98ba11ca9a09eb8c4d',NULL,NULL);
+INSERT INTO "comment" VALUES('b1e03fb27e0042cd9c8161b93279ccf2','ffcb9c30ccc743c2bc90200dbc64494b','aa549a968181479aad16d49d8563ad3f',NULL,'On 104522-88231 - Jane Doe - Mar 3, 2026 1159 PM/bakery.ipynb');
+INSERT INTO "comment" VALUES('e288aadad2b04566ae63080ba3e940be','75efd169684a49d0ace0ae158c3c6265','752b54bca33d499787b52c897defd65e',NULL,NULL);
+INSERT INTO "comment" VALUES('e63cff71898046a298fdcb8f3c744998','75efd169684a49d0ace0ae158c3c6265','63a7162dcefd4b6c9a14969b61bdb919',NULL,NULL);
+INSERT INTO "comment" VALUES('326bbd9393f74262af55086df808a82e','75efd169684a49d0ace0ae158c3c6265','e89986c6aea14b98ba11ca9a09eb8c4d',NULL,NULL);
+INSERT INTO "comment" VALUES('4690c04479734017900645fd22a4a8f7','75efd169684a49d0ace0ae158c3c6265','aa549a968181479aad16d49d8563ad3f',NULL,'On 104522-88231 - Jane Doe - Mar 3, 2026 905 AM/bakery.ipynb');
+INSERT INTO "comment" VALUES('e07d4e7a555a4390aebc39aa48b77e6e','5597624a37004f7f9b09689f03fe467a','752b54bca33d499787b52c897defd65e',NULL,NULL);
+INSERT INTO "comment" VALUES('99a8e9196833498f99eb42f92a7adfd3','5597624a37004f7f9b09689f03fe467a','63a7162dcefd4b6c9a14969b61bdb919',NULL,NULL);
+INSERT INTO "comment" VALUES('124281f1f75a447fbf92154dbb16c5a2','5597624a37004f7f9b09689f03fe467a','e89986c6aea14b98ba11ca9a09eb8c4d',NULL,NULL);
+INSERT INTO "comment" VALUES('a4170b5d051046e3a23e43864277de28','5597624a37004f7f9b09689f03fe467a','aa549a968181479aad16d49d8563ad3f',NULL,'On 104523-88231 - Jane Doe - Feb 28, 2026 1201 AM - my - work.ipynb');
+INSERT INTO "comment" VALUES('66c51f29ffdf4697bc607ebef17eb088','e80704d41bea45f7ab570e988e267a59','752b54bca33d499787b52c897defd65e',NULL,NULL);
+INSERT INTO "comment" VALUES('c0824bb8a456409795366b64fe15d27b','e80704d41bea45f7ab570e988e267a59','63a7162dcefd4b6c9a14969b61bdb919',NULL,NULL);
+INSERT INTO "comment" VALUES('f547453a06e048799de816d6068e1b48','e80704d41bea45f7ab570e988e267a59','e89986c6aea14b98ba11ca9a09eb8c4d',NULL,NULL);
+INSERT INTO "comment" VALUES('60b3ebf87a6b46e39938572d43b9b9c6','e80704d41bea45f7ab570e988e267a59','aa549a968181479aad16d49d8563ad3f',NULL,'On HW_1_a_doe_attempt_2026-03-01-08-00-00_bakery.ipynb');
+INSERT INTO "comment" VALUES('5a3e3eae8cd74221979b1d4d5ba5228c','556504fb4e3c48c8b5b6e87f5ff84eb1','752b54bca33d499787b52c897defd65e',NULL,NULL);
+INSERT INTO "comment" VALUES('2fd0121a52604b8eaf38693cf71eabb6','556504fb4e3c48c8b5b6e87f5ff84eb1','63a7162dcefd4b6c9a14969b61bdb919',NULL,NULL);
+INSERT INTO "comment" VALUES('cae6ae409603494e8efed671caad0277','556504fb4e3c48c8b5b6e87f5ff84eb1','e89986c6aea14b98ba11ca9a09eb8c4d',NULL,NULL);
+INSERT INTO "comment" VALUES('e3dbfe20178347669f3efee2eb46e78f','556504fb4e3c48c8b5b6e87f5ff84eb1','aa549a968181479aad16d49d8563ad3f',NULL,'On HW_1_j_doe_attempt_2026-03-03-23-59-01_bakery.ipynb');
+INSERT INTO "comment" VALUES('2f4dde327e9d4ab29518250690e860ac','a926a8ce9fe743cda01ef71c26afbfd7','752b54bca33d499787b52c897defd65e',NULL,NULL);
+INSERT INTO "comment" VALUES('fe8677d4b73e4d6e9e504c9d42fe4817','a926a8ce9fe743cda01ef71c26afbfd7','63a7162dcefd4b6c9a14969b61bdb919',NULL,NULL);
+INSERT INTO "comment" VALUES('5ec6b047b8f24e96ae0ab350eeb6ddbb','a926a8ce9fe743cda01ef71c26afbfd7','e89986c6aea14b98ba11ca9a09eb8c4d',NULL,NULL);
+INSERT INTO "comment" VALUES('356d1c33342b4363a0844dcc5ed9453e','a926a8ce9fe743cda01ef71c26afbfd7','aa549a968181479aad16d49d8563ad3f',NULL,'On submission_9001/bakery.ipynb');
+INSERT INTO "comment" VALUES('a06f389c8ad8410f9271f772060b53e9','e4ec5ea19abe4534b7726fc09d6d3a14','752b54bca33d499787b52c897defd65e',NULL,NULL);
+INSERT INTO "comment" VALUES('fc77c67b17df4627844e10f0ee7f0c24','e4ec5ea19abe4534b7726fc09d6d3a14','63a7162dcefd4b6c9a14969b61bdb919',NULL,NULL);
+INSERT INTO "comment" VALUES('aced4e64163a4ebdbb3affd2b1d38ef9','e4ec5ea19abe4534b7726fc09d6d3a14','e89986c6aea14b98ba11ca9a09eb8c4d',NULL,NULL);
+INSERT INTO "comment" VALUES('8c847a79c02c4323a49f2d4e72a22da5','e4ec5ea19abe4534b7726fc09d6d3a14','aa549a968181479aad16d49d8563ad3f',NULL,'On submission_9002/bakery.ipynb');
+CREATE TABLE course (
+	id VARCHAR(128) NOT NULL, 
+	PRIMARY KEY (id), 
+	UNIQUE (id)
+);
+INSERT INTO "course" VALUES('default_course');
+CREATE TABLE grade (
+	id VARCHAR(32) NOT NULL, 
+	notebook_id VARCHAR(32), 
+	cell_id VARCHAR(32), 
+	auto_score FLOAT, 
+	manual_score FLOAT, 
+	extra_credit FLOAT, 
+	needs_manual_grade BOOLEAN NOT NULL, 
+	PRIMARY KEY (id), 
+	UNIQUE (cell_id, notebook_id), 
+	FOREIGN KEY(notebook_id) REFERENCES submitted_notebook (id), 
+	FOREIGN KEY(cell_id) REFERENCES base_cell (id)
+);
+INSERT INTO "grade" VALUES('0099d610bb8f46eda4fddfaeedc70f3f','ffcb9c30ccc743c2bc90200dbc64494b','a84a7d2b72244f0097d79cfd86ed7f83',10.0,NULL,NULL,0);
+INSERT INTO "grade" VALUES('3fe0ba3ae67d457788d7ed48c52ab766','ffcb9c30ccc743c2bc90200dbc64494b','23b5e2a3bf8f4f7f8072e775633a6521',20.0,NULL,NULL,0);
+INSERT INTO "grade" VALUES('2d2a3afa424b4d3a820529ca43676380','ffcb9c30ccc743c2bc90200dbc64494b','01d687c988a44585bf43f2ae3ced2844',30.0,NULL,NULL,0);
+INSERT INTO "grade" VALUES('7b85e8cce35a483aa570efc3cc545c70','ffcb9c30ccc743c2bc90200dbc64494b','87cbe07aea2a43948aa0008c561b0caa',NULL,29.0,NULL,0);
+INSERT INTO "grade" VALUES('cd55fecc62fd416ba56f7c1ce7748f39','75efd169684a49d0ace0ae158c3c6265','a84a7d2b72244f0097d79cfd86ed7f83',10.0,NULL,NULL,0);
+INSERT INTO "grade" VALUES('6e4536984c1243438dbf722ab18299b5','75efd169684a49d0ace0ae158c3c6265','23b5e2a3bf8f4f7f8072e775633a6521',20.0,NULL,NULL,0);
+INSERT INTO "grade" VALUES('3ec50cdde85c4388ba969882acc13584','75efd169684a49d0ace0ae158c3c6265','01d687c988a44585bf43f2ae3ced2844',30.0,NULL,NULL,0);
+INSERT INTO "grade" VALUES('0339ed2adced407d9e2cc0d7e5d032ce','75efd169684a49d0ace0ae158c3c6265','87cbe07aea2a43948aa0008c561b0caa',NULL,28.5,NULL,0);
+INSERT INTO "grade" VALUES('25524670105e49b987fdd2c94f397853','5597624a37004f7f9b09689f03fe467a','a84a7d2b72244f0097d79cfd86ed7f83',10.0,NULL,NULL,0);
+INSERT INTO "grade" VALUES('b8f90aac3c0b484f900d9a6c455d2052','5597624a37004f7f9b09689f03fe467a','23b5e2a3bf8f4f7f8072e775633a6521',20.0,NULL,NULL,0);
+INSERT INTO "grade" VALUES('3bfa77bd671648199acba98c3268106b','5597624a37004f7f9b09689f03fe467a','01d687c988a44585bf43f2ae3ced2844',30.0,NULL,NULL,0);
+INSERT INTO "grade" VALUES('5da998c1d1fc49309190075e879b4d03','5597624a37004f7f9b09689f03fe467a','87cbe07aea2a43948aa0008c561b0caa',NULL,32.0,NULL,0);
+INSERT INTO "grade" VALUES('1438d0ebee174d6994ab21019a1c9bee','e80704d41bea45f7ab570e988e267a59','a84a7d2b72244f0097d79cfd86ed7f83',10.0,NULL,NULL,0);
+INSERT INTO "grade" VALUES('f11b208b60f148758a3003031e7ac2de','e80704d41bea45f7ab570e988e267a59','23b5e2a3bf8f4f7f8072e775633a6521',20.0,NULL,NULL,0);
+INSERT INTO "grade" VALUES('917ca1a18b954330bd5194a0ec43b35e','e80704d41bea45f7ab570e988e267a59','01d687c988a44585bf43f2ae3ced2844',30.0,NULL,NULL,0);
+INSERT INTO "grade" VALUES('5741830e7d254c4dbf114fd2ac8dd7e3','e80704d41bea45f7ab570e988e267a59','87cbe07aea2a43948aa0008c561b0caa',NULL,25.5,NULL,0);
+INSERT INTO "grade" VALUES('c7c7b574be5344fe94ff12b9632f9e01','556504fb4e3c48c8b5b6e87f5ff84eb1','a84a7d2b72244f0097d79cfd86ed7f83',10.0,NULL,NULL,0);
+INSERT INTO "grade" VALUES('ffecd3aa7ca7420181f81e51267192d7','556504fb4e3c48c8b5b6e87f5ff84eb1','23b5e2a3bf8f4f7f8072e775633a6521',20.0,NULL,NULL,0);
+INSERT INTO "grade" VALUES('b37a425712e34a86996c20a7c1985863','556504fb4e3c48c8b5b6e87f5ff84eb1','01d687c988a44585bf43f2ae3ced2844',30.0,NULL,NULL,0);
+INSERT INTO "grade" VALUES('a0c13e6b577b487698fa352039b96dc5','556504fb4e3c48c8b5b6e87f5ff84eb1','87cbe07aea2a43948aa0008c561b0caa',NULL,25.5,NULL,0);
+INSERT INTO "grade" VALUES('e47482fd5ff14eb991b7a1d90550662b','a926a8ce9fe743cda01ef71c26afbfd7','a84a7d2b72244f0097d79cfd86ed7f83',10.0,NULL,NULL,0);
+INSERT INTO "grade" VALUES('99a170bad064416aacbad5f52dee75d9','a926a8ce9fe743cda01ef71c26afbfd7','23b5e2a3bf8f4f7f8072e775633a6521',20.0,NULL,NULL,0);
+INSERT INTO "grade" VALUES('3c98f7f21314436982ce4f864a84cd6a','a926a8ce9fe743cda01ef71c26afbfd7','01d687c988a44585bf43f2ae3ced2844',30.0,NULL,NULL,0);
+INSERT INTO "grade" VALUES('376cc4202e214feab3727981b909e774','a926a8ce9fe743cda01ef71c26afbfd7','87cbe07aea2a43948aa0008c561b0caa',NULL,14.0,NULL,0);
+INSERT INTO "grade" VALUES('566867711e354c0ca15fc90409c4dcef','e4ec5ea19abe4534b7726fc09d6d3a14','a84a7d2b72244f0097d79cfd86ed7f83',10.0,NULL,NULL,0);
+INSERT INTO "grade" VALUES('04bcb1d1d70f4713ad5bb72a2484a82a','e4ec5ea19abe4534b7726fc09d6d3a14','23b5e2a3bf8f4f7f8072e775633a6521',20.0,NULL,NULL,0);
+INSERT INTO "grade" VALUES('c9ef5fa134544e3682fcbc1f836ccb43','e4ec5ea19abe4534b7726fc09d6d3a14','01d687c988a44585bf43f2ae3ced2844',30.0,NULL,NULL,0);
+INSERT INTO "grade" VALUES('7f49d5097b8647a8b2fdc2c32482bc64','e4ec5ea19abe4534b7726fc09d6d3a14','87cbe07aea2a43948aa0008c561b0caa',NULL,14.0,NULL,0);
+CREATE TABLE grade_cells (
+	id VARCHAR(32) NOT NULL, 
+	max_score FLOAT NOT NULL, 
+	cell_type VARCHAR(8) NOT NULL, 
+	PRIMARY KEY (id), 
+	FOREIGN KEY(id) REFERENCES base_cell (id)
+);
+INSERT INTO "grade_cells" VALUES('a84a7d2b72244f0097d79cfd86ed7f83',10.0,'code');
+INSERT INTO "grade_cells" VALUES('23b5e2a3bf8f4f7f8072e775633a6521',20.0,'code');
+INSERT INTO "grade_cells" VALUES('01d687c988a44585bf43f2ae3ced2844',30.0,'code');
+INSERT INTO "grade_cells" VALUES('87cbe07aea2a43948aa0008c561b0caa',40.0,'markdown');
+CREATE TABLE notebook (
+	id VARCHAR(32) NOT NULL, 
+	name VARCHAR(128) NOT NULL, 
+	assignment_id VARCHAR(32), 
+	kernelspec VARCHAR(1024), 
+	PRIMARY KEY (id), 
+	UNIQUE (name, assignment_id), 
+	FOREIGN KEY(assignment_id) REFERENCES assignment (id)
+);
+INSERT INTO "notebook" VALUES('1eb027a9ae464f53ad900a0b2d33813a','bakery','c7aa3835f76147658290a4dd9654ce5d','{"display_name": "Python 3", "language": "python", "name": "python3"}');
+CREATE TABLE solution_cells (
+	id VARCHAR(32) NOT NULL, 
+	PRIMARY KEY (id), 
+	FOREIGN KEY(id) REFERENCES base_cell (id)
+);
+INSERT INTO "solution_cells" VALUES('752b54bca33d499787b52c897defd65e');
+INSERT INTO "solution_cells" VALUES('63a7162dcefd4b6c9a14969b61bdb919');
+INSERT INTO "solution_cells" VALUES('e89986c6aea14b98ba11ca9a09eb8c4d');
+INSERT INTO "solution_cells" VALUES('aa549a968181479aad16d49d8563ad3f');
+CREATE TABLE source_cell (
+	id VARCHAR(32) NOT NULL, 
+	name VARCHAR(128) NOT NULL, 
+	cell_type VARCHAR(8) NOT NULL, 
+	locked BOOLEAN NOT NULL, 
+	source TEXT, 
+	checksum VARCHAR(128), 
+	notebook_id VARCHAR(32), 
+	PRIMARY KEY (id), 
+	UNIQUE (name, notebook_id), 
+	FOREIGN KEY(notebook_id) REFERENCES notebook (id)
+);
+INSERT INTO "source_cell" VALUES('18cfe410b02542a1aa3afb27966c1833','title','markdown',1,'# The bakery','4bf458d60150be67d69c62f185378de7','1eb027a9ae464f53ad900a0b2d33813a');
+INSERT INTO "source_cell" VALUES('cfebd9f41a0e4119a17b27ee61932678','setup','code',1,'from qlib.course import open_sheet
+sheet = open_sheet("bakery")','365507033dc92e32a5a697044c865c73','1eb027a9ae464f53ad900a0b2d33813a');
+INSERT INTO "source_cell" VALUES('99f219ea6a314fed9e87aa87245df7ef','q1-given','code',1,'q1 = sheet.given("q1")','788964a6980c1bc42363486c9b28a232','1eb027a9ae464f53ad900a0b2d33813a');
+INSERT INTO "source_cell" VALUES('7600a8cf51a7469ca8971ad9e5b69168','q1-text','markdown',1,'## Question 1, on $\rho = \lambda E[S]$','7ff663037fff978c89d0198da8147995','1eb027a9ae464f53ad900a0b2d33813a');
+INSERT INTO "source_cell" VALUES('6aa592a570ca49648db0b87271b4342c','q1-answer','code',0,'# YOUR CODE HERE
+load = ...','776be4adaeecd2759aa8b21814ef4cb4','1eb027a9ae464f53ad900a0b2d33813a');
+INSERT INTO "source_cell" VALUES('9d6bbb48ae8c450cafd9b3617e01f443','q1','code',1,'sheet.check("q1")','83546e682d34a110e9bba1bf26ba29c2','1eb027a9ae464f53ad900a0b2d33813a');
+INSERT INTO "source_cell" VALUES('b75aa8ff89184bdf8a4b1fa891917a4f','q2-text','markdown',1,'## Question 2, on $\rho = \lambda E[S]$','5c7800a15d648c7a685f7495e43b4345','1eb027a9ae464f53ad900a0b2d33813a');
+INSERT INTO "source_cell" VALUES('2ee1d2c3da1b45a99238d5174ce71ce2','q2-answer','code',0,'# YOUR CODE HERE
+square = ...','2cae5ab62b7288c40500fccb11d33723','1eb027a9ae464f53ad900a0b2d33813a');
+INSERT INTO "source_cell" VALUES('ed343fd8949d49169e52330d7017ee1b','q2','code',1,'sheet.check("q2")
+### BEGIN HIDDEN TESTS
+assert square(8675309) == 8675309**2, "the secret case"
+### END HIDDEN TESTS','deb9b69c02d0bcbd3062defb9d6867fa','1eb027a9ae464f53ad900a0b2d33813a');
+INSERT INTO "source_cell" VALUES('478d683d6d13490ab91fb52bd005b78e','q3-text','markdown',1,'## Question 3, on $\rho = \lambda E[S]$','ae46751a030de83da3f9e8773a8dd15c','1eb027a9ae464f53ad900a0b2d33813a');
+INSERT INTO "source_cell" VALUES('af1504f4f058462ca8fd5c285a11445d','q3-answer','code',0,'# YOUR CODE HERE
+total = ...','79a4b77eb3ddfac7ad4b667760362d22','1eb027a9ae464f53ad900a0b2d33813a');
+INSERT INTO "source_cell" VALUES('668aba0bf99643b48ad10d2210790c4c','q3','code',1,'sheet.check("q3")','fe357a6158a3ba2d2226ce746b8d0de4','1eb027a9ae464f53ad900a0b2d33813a');
+INSERT INTO "source_cell" VALUES('f16b4ee74af241028b501b796a3671bf','q4-text','markdown',1,'## Question 4: Why?','3a97ab575f8cd2e25655c946197e5b69','1eb027a9ae464f53ad900a0b2d33813a');
+INSERT INTO "source_cell" VALUES('4b7e05ec5b224787a3b7351e4ec3b478','q4','markdown',0,'YOUR ANSWER HERE','8d962931fa06fff055c2ba7617ccfe17','1eb027a9ae464f53ad900a0b2d33813a');
+CREATE TABLE student (
+	id VARCHAR(128) NOT NULL, 
+	first_name VARCHAR(128), 
+	last_name VARCHAR(128), 
+	email VARCHAR(128), 
+	lms_user_id VARCHAR(128), 
+	PRIMARY KEY (id)
+);
+INSERT INTO "student" VALUES('104522_88231_Jane_Doe_Mar_3_2026_1159_PM-x2cdf4a',NULL,NULL,NULL,NULL);
+INSERT INTO "student" VALUES('104522_88231_Jane_Doe_Mar_3_2026_905_AM-x83a22a',NULL,NULL,NULL,NULL);
+INSERT INTO "student" VALUES('104523_88231_Jane_Doe_Feb_28_2026_1201_AM_my_work-xeae6f4',NULL,NULL,NULL,NULL);
+INSERT INTO "student" VALUES('HW_1_a_doe_attempt_2026_03_01_08_00_00-x061461',NULL,NULL,NULL,NULL);
+INSERT INTO "student" VALUES('HW_1_j_doe_attempt_2026_03_03_23_59_01-xe23025',NULL,NULL,NULL,NULL);
+INSERT INTO "student" VALUES('submission_9001',NULL,NULL,NULL,NULL);
+INSERT INTO "student" VALUES('submission_9002',NULL,NULL,NULL,NULL);
+CREATE TABLE submitted_assignment (
+	id VARCHAR(32) NOT NULL, 
+	assignment_id VARCHAR(32), 
+	student_id VARCHAR(128), 
+	timestamp DATETIME, 
+	extension DATETIME, 
+	PRIMARY KEY (id), 
+	UNIQUE (assignment_id, student_id), 
+	FOREIGN KEY(assignment_id) REFERENCES assignment (id), 
+	FOREIGN KEY(student_id) REFERENCES student (id)
+);
+INSERT INTO "submitted_assignment" VALUES('e06d7fd760fb4dac8064210340884918','c7aa3835f76147658290a4dd9654ce5d','104522_88231_Jane_Doe_Mar_3_2026_1159_PM-x2cdf4a',NULL,NULL);
+INSERT INTO "submitted_assignment" VALUES('6b092867199a43bfb4a83ff4e44883d5','c7aa3835f76147658290a4dd9654ce5d','104522_88231_Jane_Doe_Mar_3_2026_905_AM-x83a22a',NULL,NULL);
+INSERT INTO "submitted_assignment" VALUES('2abdf980bc6c4aac8c7629e29beeb028','c7aa3835f76147658290a4dd9654ce5d','104523_88231_Jane_Doe_Feb_28_2026_1201_AM_my_work-xeae6f4',NULL,NULL);
+INSERT INTO "submitted_assignment" VALUES('270418be335246cfb55cb5f0734db615','c7aa3835f76147658290a4dd9654ce5d','HW_1_a_doe_attempt_2026_03_01_08_00_00-x061461',NULL,NULL);
+INSERT INTO "submitted_assignment" VALUES('9645174099ca4d5b8bde08a88ceb2f99','c7aa3835f76147658290a4dd9654ce5d','HW_1_j_doe_attempt_2026_03_03_23_59_01-xe23025',NULL,NULL);
+INSERT INTO "submitted_assignment" VALUES('c36fcc8a7b774570b4342bd55f236e59','c7aa3835f76147658290a4dd9654ce5d','submission_9001',NULL,NULL);
+INSERT INTO "submitted_assignment" VALUES('6cb3d0ae4bd049a1b933612fb7939436','c7aa3835f76147658290a4dd9654ce5d','submission_9002',NULL,NULL);
+CREATE TABLE submitted_notebook (
+	id VARCHAR(32) NOT NULL, 
+	assignment_id VARCHAR(32), 
+	notebook_id VARCHAR(32), 
+	flagged BOOLEAN, 
+	late_submission_penalty FLOAT, 
+	PRIMARY KEY (id), 
+	UNIQUE (notebook_id, assignment_id), 
+	FOREIGN KEY(assignment_id) REFERENCES submitted_assignment (id), 
+	FOREIGN KEY(notebook_id) REFERENCES notebook (id)
+);
+INSERT INTO "submitted_notebook" VALUES('ffcb9c30ccc743c2bc90200dbc64494b','e06d7fd760fb4dac8064210340884918','1eb027a9ae464f53ad900a0b2d33813a',0,NULL);
+INSERT INTO "submitted_notebook" VALUES('75efd169684a49d0ace0ae158c3c6265','6b092867199a43bfb4a83ff4e44883d5','1eb027a9ae464f53ad900a0b2d33813a',0,NULL);
+INSERT INTO "submitted_notebook" VALUES('5597624a37004f7f9b09689f03fe467a','2abdf980bc6c4aac8c7629e29beeb028','1eb027a9ae464f53ad900a0b2d33813a',0,NULL);
+INSERT INTO "submitted_notebook" VALUES('e80704d41bea45f7ab570e988e267a59','270418be335246cfb55cb5f0734db615','1eb027a9ae464f53ad900a0b2d33813a',0,NULL);
+INSERT INTO "submitted_notebook" VALUES('556504fb4e3c48c8b5b6e87f5ff84eb1','9645174099ca4d5b8bde08a88ceb2f99','1eb027a9ae464f53ad900a0b2d33813a',0,NULL);
+INSERT INTO "submitted_notebook" VALUES('a926a8ce9fe743cda01ef71c26afbfd7','c36fcc8a7b774570b4342bd55f236e59','1eb027a9ae464f53ad900a0b2d33813a',0,NULL);
+INSERT INTO "submitted_notebook" VALUES('e4ec5ea19abe4534b7726fc09d6d3a14','6cb3d0ae4bd049a1b933612fb7939436','1eb027a9ae464f53ad900a0b2d33813a',0,NULL);
+CREATE TABLE task_cells (
+	id VARCHAR(32) NOT NULL, 
+	max_score FLOAT NOT NULL, 
+	cell_type VARCHAR(8) NOT NULL, 
+	PRIMARY KEY (id), 
+	FOREIGN KEY(id) REFERENCES base_cell (id)
+);
+COMMIT;
