@@ -7,7 +7,6 @@ from threading import Event
 from typing import Any
 
 from nbformat import NotebookNode
-from tqdm import tqdm
 
 from mg1.errors import CourseError
 from mg1.grading.assignment import Assignment, digest
@@ -15,6 +14,7 @@ from mg1.grading.results import Result, grade
 from mg1.grading.runner import Limits
 from mg1.grading.store import Entry, Store
 from mg1.grading.submissions import Submission
+from qlib.simulation.progress import progress_bar
 
 
 def grade_class(
@@ -48,7 +48,7 @@ def grade_class(
                 future = pool.submit(grade, found.notebook, assignment, limits, cancel)
                 running[future] = entry, inputs
         fresh = len(running)
-        with tqdm(
+        with progress_bar(
             desc="Grading", total=len(entries), initial=len(entries) - fresh, unit=" submissions"
         ) as progress:
             while running:

@@ -170,7 +170,11 @@ def _canvas(sheet: Sheet, column: str | None, assignment: str) -> Roster:
     if points is None or len(numbers) != 1:
         raise Doubt(sheet.header.number, 'Canvas\'s "Points Possible" or "ID" is gone; export anew')
     # Totals say "(read only)" there, in the user's language.
-    open_ = [i for i in range(len(sheet.header.cells)) if _NUMBER.fullmatch(points[i])]
+    open_ = [
+        i
+        for i, heading in enumerate(sheet.header.cells)
+        if _NUMBER.fullmatch(points[i]) or not points[i] and re.search(r"\(\d+\)$", heading)
+    ]
     chosen = _choose(sheet, column or assignment, open_) or ([] if column else open_)
     if len(chosen) != 1:
         choices = ", ".join(f'"{sheet.header[i]}"' for i in chosen or open_) or "none has points"
@@ -223,19 +227,22 @@ def _moodle(sheet: Sheet, column: str | None, maximum: int) -> Roster:
     identifier = (_columns(sheet, "identifier") or [0])[0]
     times = _moodle_times(sheet, maximum)  # of the submission, then of the grade
     submitted = _columns(sheet, "lastmodifiedsubmission") or times[:-1]
-    ids = [i for i in range(len(sheet.header.cells)) if i != identifier and _holds_ids(sheet, i)]
+    others = [i for i in range(grades) if _holds_ids(sheet, i)]
+    ids = sorted({*_columns(sheet, _ID), *others} - {identifier})
+    statuses = _columns(sheet, "status") or range(grades)
+    # Under anonymous marking there are no names, and the status comes second.
+    is_named = grades > 2 and 1 not in ids and _is_varied(sheet, 1)
     for line in sheet.lines:
         if not (participant := _PARTICIPANT.fullmatch(line[identifier])):
             raise Doubt(line.number, f"{line[identifier]!r} is not one of Moodle's identifiers")
         if _amount(line, maximum)[0] != roster.maximum:
             raise Doubt(line.number, f"the maximum grade is not that of line {first.number}")
-        # Under anonymous marking there are no names, and the status comes second.
-        name = _name(sheet, line) or (line[1] if grades > 2 and _is_varied(sheet, 1) else "")
+        name = _name(sheet, line) or (line[1] if is_named else "")
         person = _person(line, _text(name or participant[0]), ids, grades)
         roster.anonymous, person.number = participant.groups()
         person.submitted = line[submitted[0]].strip("'-") if submitted else ""
         # The status ends in "… - Extension granted until: DATE".
-        ends = [cell.rpartition(" - ")[2] for cell in line.cells[:grades] if " - " in cell]
+        ends = [end for i in statuses for end in re.split(" [-–—] ", line[i])[1:][-1:]]
         person.extension = next((end for end in ends if re.search(r"20\d\d.*\d\d", end)), "")
         roster.people.append(person)
     return roster
@@ -246,15 +253,17 @@ def _is_varied(sheet: Sheet, column: int) -> bool:
 
 
 def _holds_ids(sheet: Sheet, column: int) -> bool:
-    """Know a column of IDs by its heading, or by single words that each differ from the rest."""
-    if column in _columns(sheet, _ID):
-        return True
+    """Know a column of IDs in any language: numbers or addresses, of which no two are alike."""
     cells = [line[column] for line in sheet.lines if line[column]]
     is_like_id = re.compile(r"\S+@\S+|[A-Za-z]*\d{4,}[A-Za-z]?|\d[.,]\d+E\+\d+").fullmatch
     return all(map(is_like_id, cells)) and len(set(cells)) == len(cells) > 0
 
 
 def _plain(sheet: Sheet, column: str | None, assignment: str) -> Roster:
+    first = sheet.lines[0]
+    times = [cell for cell in first.cells if cell == "-" or re.search(r"\d:\d\d", cell)]
+    if len(times) > 1 and any(re.fullmatch(r"\D{8,}\d+", cell) for cell in first.cells):
+        raise Doubt(first.number, "this looks like Moodle's worksheet, but altered; download anew")
     everything = list(range(len(sheet.header.cells)))
     ids = _columns(sheet, _ID)
     chosen = _choose(sheet, column or assignment, everything)

@@ -15,7 +15,7 @@ import nbformat
 import pytest
 from babel.dates import format_date
 
-from mg1.cli import main
+from mg1.cli import COMMANDS, main
 from mg1.errors import CourseError
 from mg1.grading import reports, totals
 from mg1.grading.gradebook import Score
@@ -106,10 +106,16 @@ def download(course, path, files, top=""):
     return path
 
 
-@pytest.fixture
-def report(shared_course, tmp_path, monkeypatch):
-    """Write the reports of a class, given each file's score out of 100 and maybe its typed ID."""
+@pytest.fixture(autouse=True)
+def no_picture(monkeypatch):
+    """Drawing it takes longer than all the rest."""
     monkeypatch.setattr(reports.Summary, "picture", lambda self: b"")
+    monkeypatch.setitem(COMMANDS, "totals", ("mg1.grading.totals", "join a term's grades"))
+
+
+@pytest.fixture
+def report(shared_course, tmp_path):
+    """Write the reports of a class, given each file's score out of 100 and maybe its typed ID."""
 
     def write(work, roster=None, assignment="bakery", extra=(), **rules):
         place = download(shared_course, tmp_path / "in.zip", dict.fromkeys(work) | dict(extra))
@@ -329,6 +335,8 @@ def test_the_instructor_can_say_whose_a_submission_is(report):
         (blank(CANVAS).replace("Bakery", "Essay"), r'line 1: Give --column.*"Essay \(8\)"'),
         (blank(MOODLE).replace("10.00", '"Fail\nPass"'), "line 2: .* on a scale"),
         (blank(MOODLE).replace("Participant 14", "14"), "line 6: '14' is not"),
+        (blank(CANVAS).replace("20.00", ""), "line 3: the maximum"),
+        (blank(GERMAN) + "Summe", "line 2: this looks like Moodle's"),
         ("PK\x03\x04", "save the list as CSV"),
     ],
 )
