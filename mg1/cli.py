@@ -18,10 +18,13 @@ COMMANDS = {
     "start": ("mg1.start", "open the course in JupyterLab"),
     "init": ("mg1.workfolder", "copy the notebooks into a work folder, or refresh it"),
     "build": ("mg1.authoring.build", "store the notebooks' outputs and generate the exercises"),
+    "book": ("mg1.authoring.book.command", "build the course as a website, and open it"),
     "release": ("mg1.authoring.release", "write a bundle for students, without the solutions"),
     "record": ("mg1.record", "measure a real queue on this machine, for lecture 11"),
+    "diagnose": ("mg1.diagnose", "write a page on whether M/G/1 fits a file of observations"),
     "grade": ("mg1.grading.command", "grade a class's submissions"),
     "mark": ("mg1.grading.marking", "mark the written answers in a browser"),
+    "totals": ("mg1.grading.totals", "join a term's grades into one table"),
 }
 FULL_COURSE = (
     "This is a student bundle. For the full course, clone the mg1-course repository, and there "
