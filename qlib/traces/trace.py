@@ -1,6 +1,7 @@
 """What was observed at a queue: when each customer came, and how long they took."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -21,6 +22,8 @@ class Trace:
         Service times in seconds.
     waits
         Seconds spent in line, or ``None`` where they were not observed.
+    name
+        Which sitting this is, such as "Mon, early".
 
     Examples
     --------
@@ -32,6 +35,8 @@ class Trace:
     arrivals: np.ndarray
     services: np.ndarray
     waits: np.ndarray | None = None
+    name: str = field(default="", kw_only=True)
+    _parts: tuple["Trace", ...] = field(default=(), init=False)
 
     def __post_init__(self) -> None:
         for name in ("arrivals", "services", "waits")[: 2 if self.waits is None else 3]:
@@ -46,13 +51,54 @@ class Trace:
                 )
             object.__setattr__(self, name, values - values[0] if name == "arrivals" else values)
 
+    @classmethod
+    def pooled(cls, traces: Sequence["Trace"]) -> "Trace":
+        """Return one trace of several sittings, laid end to end with the breaks cut out.
+
+        Examples
+        --------
+        >>> both = Trace.pooled([Trace([0, 10], [4, 4]), Trace([500, 530], [4, 4])])
+        >>> both.gaps.tolist(), both.load, len(both.sittings)
+        ([10.0, 30.0], 0.2, 2)
+        """
+        parts = [part for trace in traces for part in trace.sittings]
+        if len(parts) == 1:
+            return parts[0]
+        if not parts:
+            raise ValueError("traces must hold at least one trace")
+        opens = np.cumsum([0, *(part.arrivals[-1] for part in parts[:-1])])
+        waits = [part.waits for part in parts if part.waits is not None]
+        whole = cls(
+            np.concatenate([part.arrivals + at for part, at in zip(parts, opens, strict=True)]),
+            np.concatenate([part.services for part in parts]),
+            np.concatenate(waits) if len(waits) == len(parts) else None,
+        )
+        object.__setattr__(whole, "_parts", tuple(parts))
+        return whole
+
+    @property
+    def sittings(self) -> list["Trace"]:
+        """The unbroken periods of observation, each a trace that starts at 0."""
+        return list(self._parts or [self])
+
+    @property
+    def firsts(self) -> np.ndarray:
+        """The index of the first customer of each sitting."""
+        return np.cumsum([0, *map(len, self._parts[:-1])])
+
+    @property
+    def gaps(self) -> np.ndarray:
+        """The times between arrivals, with none across a break."""
+        return np.delete(np.diff(self.arrivals), self.firsts[1:] - 1)
+
     def __len__(self) -> int:
         return self.arrivals.size
 
     def __repr__(self) -> str:
         waits = "" if self.waits is None else f", mean wait {self.waits.mean():.4g} s"
+        parts = f" over {len(self._parts):,} sittings" * bool(self._parts)
         return (
-            f"<Trace of {len(self):,} customers in {self.arrivals[-1]:.4g} s: "
+            f"<Trace of {len(self):,} customers in {self.arrivals[-1]:.4g} s{parts}: "
             f"mean service {self.services.mean():.4g} s{waits}>"
         )
 
@@ -61,7 +107,7 @@ class Trace:
         """Arrivals per second: one over the mean gap."""
         if self.arrivals[-1] == 0:
             raise ValueError("A rate needs arrivals at two different times; this trace has one.")
-        return float((len(self) - 1) / self.arrivals[-1])
+        return float((len(self) - len(self.sittings)) / self.arrivals[-1])
 
     @property
     def load(self) -> float:
@@ -76,8 +122,12 @@ class Trace:
                 f"Nobody arrived between {start} and {end} s; "
                 f"the trace runs from 0 to {self.arrivals[-1]:g} s."
             )
-        waits = None if self.waits is None else self.waits[keep]
-        return Trace(self.arrivals[keep], self.services[keep], waits)
+        parts = []
+        for part, kept in zip(self.sittings, np.split(keep, self.firsts[1:]), strict=True):
+            if kept.any():
+                waits = None if part.waits is None else part.waits[kept]
+                parts.append(Trace(part.arrivals[kept], part.services[kept], waits, name=part.name))
+        return Trace.pooled(parts)
 
 
 def clock_tick(times: np.ndarray) -> float:

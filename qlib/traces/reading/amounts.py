@@ -6,8 +6,8 @@ from decimal import Decimal
 
 import numpy as np
 
+from qlib.traces.reading.column import Column
 from qlib.traces.reading.headers import UNITS
-from qlib.traces.reading.table import Column
 
 # These patterns match shapes, in which every digit is a 0.
 _GROUPED = r"0{1,3}(?:(?:,000)+(?:\.0*)?|(?:\.000)+(?:,0*)?|(?:[ ']000)+(?:[.,]0*)?)(?!0)"

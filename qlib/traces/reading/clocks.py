@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from qlib.traces.reading.table import Column
+from qlib.traces.reading.column import Column
 
 DAY = 86400
 
@@ -40,17 +40,21 @@ class Clock:
         self.seconds, self.short = np.zeros(size), np.zeros(size, dtype=bool)
         self.labels: dict[tuple[str, str], list[np.ndarray]] = {}  # (date, zone): rows
         marked, unmarked = False, np.zeros(size, dtype=bool)
+        readable, self.possible = np.ones(size, dtype=bool), np.ones(size, dtype=bool)
         for shape, rows in shapes.items():
             match = CLOCK.fullmatch(shape) if len(shape) < 100 else None
             if not match or len(match["h"]) > (2 if match["date"] or match["half"] else 4):
-                column.refuse(rows[0], "is not a time that can be read. Correct the cell.")
+                readable[rows] = False
+                continue
             hours = self._read(match, rows)
             marked |= bool(match["half"])
             unmarked[rows] = (hours >= 1) & (hours <= 12) & (not match["half"])
+        column.expect(readable, "is not a time that can be read. Correct the cell.")
+        column.expect(self.possible, "is not a possible time. Correct the cell.")
         if marked:  # a cell without the mark is in no doubt if it lies close to both neighbours
             far = np.abs(np.diff(self.seconds)) > 3 * 3600
             unmarked &= np.append(far, False) | np.append(False, far)
-            column.require(~unmarked, "has no AM or PM, though other cells have. Add it.")
+            column.expect(~unmarked, "has no AM or PM, though other cells have. Add it.")
         self.dated = any(date for date, _ in self.labels)
 
     def _read(self, match: re.Match[str], rows: np.ndarray) -> np.ndarray:
@@ -69,16 +73,14 @@ class Clock:
             hours = hours % 12 + 12 * afternoon
         elif match["date"]:
             possible &= hours * 60 + minutes <= 24 * 60
-        if not possible.all():
-            self.column.refuse(rows[possible.argmin()], "is not a possible time. Correct the cell.")
         name = "part" if match["part"] else "fraction"
         fraction = field(name) / 10.0 ** len(match[name] or "")
         if match[name] and not match["s"]:  # 1:10.5 can only be minutes and seconds
-            if match["date"] or match["half"]:
-                self.column.refuse(rows[0], "has a fraction but no seconds. Correct the cell.")
+            possible &= not (match["date"] or match["half"])
             hours, minutes, seconds = 0 * hours, hours, minutes
         else:
             self.short[rows] = not any(match[key] for key in ("s", "half", "date", "zone"))
+        self.possible[rows] = possible
         self.seconds[rows] = hours * 3600 + minutes * 60 + seconds + fraction
 
         # Neighbouring rows nearly always share their date and zone, so take them in runs.

@@ -6,17 +6,20 @@ from typing import Any
 import numpy as np
 
 from qlib.traces.reading.amounts import terms
-from qlib.traces.reading.clocks import CLOCK, DAY
-from qlib.traces.reading.table import Column, some_lines
+from qlib.traces.reading.clocks import CLOCK
+from qlib.traces.reading.column import Column, some_lines
+from qlib.traces.reading.headers import MOMENTS
+from qlib.traces.reading.sittings import breaks, pauses
 from qlib.traces.reading.times import Reader, disguised_clock
 from qlib.traces.trace import Trace, clock_tick
 
-MOMENTS = ("arrival", "start", "end")
+
+class NotOneServer(ValueError):
+    """Services were to be deduced from the departures, but customers overtake each other."""
 
 
-def _join_dates(columns: dict[str, Column]) -> Column | None:
-    """Put separate columns of dates before their clock times. Return one of mere day names."""
-    names = None
+def _join_dates(columns: dict[str, Column]) -> None:
+    """Put separate columns of dates before their clock times. Mere day names move to "day"."""
     for role in (role for role in MOMENTS if role in columns):
         dates = columns.get(f"{role} date") or (columns.get("date") if role == "arrival" else None)
         times, shape = columns[role], next(iter(columns[role].shapes))
@@ -25,64 +28,36 @@ def _join_dates(columns: dict[str, Column]) -> Column | None:
         if not dates or not clock or clock["date"] or (terms(shape) and not dotted):
             continue
         if not re.search(r"\d\W+\w+\W+\d|\d{4}", dates.cells[0]):
-            names = dates
+            columns["day"] = dates
+            columns.pop("date", None)
         elif len({*dates.cells} - {""}) > 1 or "end date" in columns:
-            dates.require([bool(cell) for cell in dates.cells], "is blank. Fill in the date.")
+            dates.expect([bool(cell) for cell in dates.cells], "is blank. Fill in the date.")
             days = (cell.removesuffix(" 00:00:00") for cell in dates.cells)
             cells = [f"{day} {time}" for day, time in zip(days, times.cells, strict=True)]
             columns[role] = times.rewritten(cells)
-    return names
+            if role == "arrival":
+                columns["joined"] = dates
 
 
-def _read_moments(columns: dict[str, Column], reader: Reader) -> dict[str, np.ndarray]:
-    """Return the arrivals, and any starts and ends, on one clock."""
-    separate = columns.get("arrival")
-    days = _join_dates(columns)
+def _read_moments(columns: dict[str, Column], reader: Reader) -> tuple[dict[str, np.ndarray], str]:
+    """Return the arrivals, and any starts and ends, on one clock; and the kind of clock."""
+    _join_dates(columns)
     moments = {role: columns[role] for role in MOMENTS if role in columns}
     times, kind = reader.moments(moments) if moments else ({}, "number")
     if "gap" in columns:
-        times["arrival"] = _lengths(columns["gap"], reader).cumsum()
+        gaps, other = columns["gap"], columns.get("service") or columns["end"]
+        arrivals = _lengths(gaps, reader).cumsum()  # also of the rows that were left out
+        times["arrival"] = arrivals[np.isin(gaps.lines, other.lines)]
         if kind != "number":
             next(iter(moments.values())).refuse(
                 0, "is a time of day, but gaps do not say when anyone came. Add the arrival times."
             )
-        return times
-
-    column, steps = columns["arrival"], np.diff(times["arrival"], prepend=times["arrival"][0])
-    back = steps < (0 if kind != "date" else -DAY / 2 if column is not separate else -np.inf)
-    if kind == "date":  # all but a date not moved on at midnight, or 1:00 for 13:00, is sorted
-        hours = times["arrival"] % DAY // 3600
-        if (
-            hours.min() >= 1
-            and hours.max() <= 12
-            and re.search(r"^[^+]*\s\d+:[\d:.]+$", column.cells[0])
-        ):
-            back |= (steps < -DAY / 3) & (hours < np.roll(hours, 1))
-        back &= (steps > -DAY) & (np.count_nonzero(steps < 0) * 4 < steps.size + 1)
-    elif kind == "clock" and not days and "date" in columns and all(columns["date"].cells):
-        back &= steps < -DAY / 3  # every row has the same date
-    new_day = np.zeros(steps.size, dtype=bool)
-    if days and kind == "clock":
-        written = np.flatnonzero([bool(cell) for cell in days.cells])
-        names = np.char.lower(np.take(days.cells, written).astype(str))
-        new_day[written[1:]] = names[1:] != names[:-1]
-        new_day[1:] &= np.diff(times["arrival"] // DAY) == 0
-    if (back | new_day).any():
-        row = int(np.argmax(back | new_day))
-        cause = "the clock goes back" if back[row] else "another day begins"
-        where = f" or where={{{days.header!r}: {days.cells[0]!r}}}" if days else ""
-        column.refuse(
-            row,
-            f"follows {column.cells[row - 1]!r}: {cause}. Read one day at a time, with "
-            f"lines=({column.lines[0]}, {column.lines[row - 1]}){where}, or give each time its "
-            "date. If it is all one day, sort the rows, and mark a 12-hour clock AM or PM.",
-        )
-    return times
+    return times, kind
 
 
 def _lengths(column: Column, reader: Reader) -> np.ndarray:
     seconds = reader.lengths(column)
-    column.require(seconds >= 0, "is negative. Correct the cell.")
+    column.expect(seconds >= 0, "is negative. Correct the cell.")
     return seconds
 
 
@@ -108,51 +83,81 @@ def _services(
     return seconds
 
 
-def assemble(columns: dict[str, Column], spare: dict[str, Column], reader: Reader) -> Trace:
-    """Build the trace from ``columns``, and hold it against those in ``spare``."""
-    times = _read_moments(columns, reader)
+def assemble(
+    columns: dict[str, Column], spare: dict[str, Column], reader: Reader, split: bool
+) -> list[Trace]:
+    """Build each sitting from ``columns``, and hold them against those in ``spare``."""
+    times, kind = _read_moments(columns, reader)
     arrivals, starts, ends = (times.get(role) for role in MOMENTS)
     assert arrivals is not None
     noise = 1e-13 * np.abs(arrivals).max()
     tick = max(clock_tick(np.concatenate(list(times.values()))), noise)
-    order = np.lexsort((arrivals if ends is None else ends, arrivals))
-    if ends is None or "service" in columns or {"start", "wait"} & set(columns):
-        order = np.argsort(arrivals, kind="stable")
     services = _services(columns, times, reader) if "service" in columns else None
     mend = "Correct the times on that line."
 
     if starts is not None:
         cause = f"says that service starts before the arrival. {mend}"
-        columns["start"].require(starts >= arrivals - noise, cause)
+        columns["start"].expect(starts >= arrivals - noise, cause)
     elif "wait" in columns:
         starts = arrivals + _lengths(columns["wait"], reader)
     elif ends is not None:
-        columns["end"].require(ends >= arrivals - noise, f"is before the arrival. {mend}")
+        columns["end"].expect(ends >= arrivals - noise, f"is before the arrival. {mend}")
         if services is not None:
             starts = ends - services
             cause = f"is longer than the whole stay, so service starts before the arrival. {mend}"
-            columns["service"].require(starts >= arrivals - max(noise, min(tick, 1)), cause)
-        else:
-            starts = np.empty_like(ends)
-            starts[order] = np.maximum(arrivals[order], np.append(-np.inf, ends[order][:-1]))
-            columns["end"].require(
-                ends >= starts - noise,
-                "is before the departure of someone who came earlier, so this is not one FIFO "
-                "server. Name a start= or service= column, or read one server with where=.",
-            )
-    if services is None:
-        assert ends is not None and starts is not None
+            columns["service"].expect(starts >= arrivals - max(noise, min(tick, 1)), cause)
+    if services is None and starts is not None:
         cause = f"says that service ends before it starts. {mend}"
-        columns["end"].require(ends >= starts - noise, cause)
-        services = np.maximum(ends - starts, 0)
+        columns["end"].expect(times["end"] >= starts - noise, cause)
+
+    sitting = breaks(columns, times, kind, split).cumsum()
+    ties = [ends] if starts is None and ends is not None and "service" not in columns else []
+    order = np.lexsort((*ties, arrivals, sitting))
+    groups = np.split(order, np.flatnonzero(np.diff(sitting[order])) + 1)
+    if split:
+        groups = [part for rows in groups for part in np.split(rows, pauses(arrivals[rows]))]
+    if services is None:
+        if starts is None:
+            starts = _in_turn(columns["end"], arrivals, times["end"], groups, noise)
+        services = np.maximum(times["end"] - starts, 0)
 
     waits = None if starts is None else np.maximum(starts - arrivals, 0)
-    derived = {"gap": np.diff(arrivals, prepend=np.nan), "wait": waits, "service": services}
+    gaps = np.diff(arrivals, prepend=np.nan)
+    gaps[[rows[0] for rows in groups[1:]]] = np.nan
+    derived = {"gap": gaps, "wait": waits, "service": services}
     for role, column in spare.items():
         _cross_check(role, column, derived[role], tick, reader)
+    lines = np.array((columns.get("service") or columns["end"]).lines)
     if starts is not None:
-        _mind_overlaps(starts, services, tick, next(iter(columns.values())).lines, reader.notes)
-    return Trace(arrivals[order], services[order], None if waits is None else waits[order])
+        _mind_overlaps(starts, services, groups, tick, lines, reader.notes)
+    traces = []
+    for rows in groups:
+        name = f"lines {lines[rows].min()} to {lines[rows].max()}"
+        name = columns["sitting"].cells[rows[0]] if "sitting" in columns else name
+        own_waits = None if waits is None else waits[rows]
+        traces.append(Trace(arrivals[rows], services[rows], own_waits, name=name))
+    return traces
+
+
+def _in_turn(
+    column: Column, arrivals: np.ndarray, ends: np.ndarray, groups: list[np.ndarray], noise: float
+) -> np.ndarray:
+    """Return the starts at one FIFO server: the later of the arrival and the departure before."""
+    starts, slips = np.empty_like(ends), []
+    for rows in groups:
+        left = np.concatenate([[-np.inf], ends[rows], [np.inf]])
+        starts[rows] = np.maximum(arrivals[rows], left[:-2])
+        early = np.flatnonzero(ends[rows] < starts[rows] - noise)
+        slips += rows[early - (left[early + 2] < left[early])].tolist()  # or the other was late
+    cause = "is before the departure of someone who came earlier, so this is not one FIFO server."
+    if len(slips) > ends.size // 20:
+        row = np.argmax(ends < starts - noise)
+        raise NotOneServer(
+            f"line {column.lines[row]}: {column.quote(row)} {cause} Name a start= or service= "
+            "column, or read one server with where=."
+        )
+    column.blame(slips, "is out of turn: a slip, or this is not one FIFO server.")
+    return starts
 
 
 def _cross_check(role: str, column: Column, derived: Any, tick: float, reader: Reader) -> None:
@@ -170,12 +175,20 @@ def _cross_check(role: str, column: Column, derived: Any, tick: float, reader: R
 
 
 def _mind_overlaps(
-    starts: np.ndarray, services: np.ndarray, tick: float, lines: list[int], notes: list[str]
+    starts: np.ndarray,
+    services: np.ndarray,
+    groups: list[np.ndarray],
+    tick: float,
+    lines: np.ndarray,
+    notes: list[str],
 ) -> None:
-    order = np.lexsort((services, starts))
-    overlap = np.maximum.accumulate((starts + services)[order])[:-1] - starts[order][1:]
-    if (rows := order[1:][overlap > max(min(tick, 1), 0.01 * services.mean())]).size:
+    found, slack = [], max(min(tick, 1), 0.01 * services.mean())
+    for rows in groups:
+        order = rows[np.lexsort((services[rows], starts[rows]))]
+        overlap = np.maximum.accumulate(starts[order] + services[order])[:-1] - starts[order][1:]
+        found += lines[order[1:][overlap > slack]].tolist()
+    if found:
         notes.append(
-            f"on {some_lines([lines[row] for row in rows])} service starts before another has "
-            "ended, so this is not one server. If a column names the server, choose with where=."
+            f"on {some_lines(sorted(found))} service starts before another has ended, so this is "
+            "not one server, or a time is wrong. The diagnosis counts the servers."
         )

@@ -8,7 +8,6 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from qlib.traces.reading.headers import UNITS
@@ -31,11 +30,20 @@ class Layout(NamedTuple):
     sheet: str = ""
 
 
-def layouts(path: Path, sheet: str | int | None, names: list[str]) -> list[Layout]:
-    """Return the ways to read the file. ``names`` are expected in it, and settle its encoding."""
-    if path.stat().st_size > MAX_MEGABYTES * 1e6:
-        raise ValueError(f"the file is over the limit of {MAX_MEGABYTES} MB. Split it into parts.")
-    data = path.read_bytes()
+def mind_size(size: int, lines: int = 0) -> None:
+    """Refuse more bytes or lines than the limits allow."""
+    if size > MAX_MEGABYTES * 1e6 or lines > MAX_LINES:
+        limit = f"{MAX_LINES:,} lines" if lines > MAX_LINES else f"{MAX_MEGABYTES} MB, unpacked"
+        raise ValueError(f"it is over the limit of {limit}. Split it into parts.")
+
+
+def number_text(number: object) -> str:
+    """Write a stored number so that 1.234 cannot be taken for a thousand."""
+    return re.sub(r"\.\d{3}$", r"\g<0>e0", str(number))
+
+
+def layouts(data: bytes, sheet: str | int | None, names: list[str]) -> list[Layout]:
+    """Return the ways to read a file. ``names`` are expected in it, and settle its encoding."""
     if data.startswith(b"PK\x03\x04"):
         return _sheets(data, sheet)
     if data.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"%PDF", b"PAR1")):
@@ -43,8 +51,7 @@ def layouts(path: Path, sheet: str | int | None, names: list[str]) -> list[Layou
     if sheet is not None:
         raise ValueError(f"this is a text file, so it has no sheet {sheet!r}. Leave sheet= out.")
     text = _decode(data, names).replace("\ufeff", "").rstrip("\x1a")
-    if max(text.count("\n"), text.count("\r")) > MAX_LINES:
-        raise ValueError(f"the file is over the limit of {MAX_LINES:,} lines. Split it into parts.")
+    mind_size(0, max(text.count("\n"), text.count("\r")))
     declared = re.match(r'"?sep=(.)"?\s', text, re.IGNORECASE)
     data = text.encode(errors="replace")
     spaced = not re.search(r"[\t;,|]", "".join(text[-2000:].strip().splitlines()[-1:]))
@@ -138,7 +145,7 @@ def _sheet_rows(page: Any) -> Rows:
 def _cell_text(cell: Any) -> str:
     value = cell.value
     if isinstance(value, float | int):
-        text = re.sub(r"\.\d{3}$", r"\g<0>e0", repr(value))  # 1.234 here is never a thousand
+        text = number_text(value)
         shown = re.search(r'" ?(\w+)\.?"', cell.number_format)  # a format such as 0.0 "min"
         return f"{text} {shown[1]}" if shown and shown[1].lower() in UNITS else text
     if isinstance(value, datetime.datetime) and value.year <= 1900:

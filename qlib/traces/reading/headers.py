@@ -20,6 +20,22 @@ _FORMS = {
     "mm:ss": r"\b(m+|mins?|minutes)[:.](s+|secs?|seconds)\b|\bmm ?ss\b",
     "hh:mm": r"\b(h+|hrs?|hours)[:.](m+|mins?|minutes)\b|\bhh ?mm\b",
 }
+TOTAL = re.compile(
+    r"(?i)\s*((sub|grand )?totals?|sum|summe|averages?|avg|mean|median|std|st ?dev|std ?dev"
+    r"|standard dev\w*|variance|m(ax|in)imum)\b"
+)
+_SHORT_FOR = {
+    "service": "serv srv svce srvc ser",
+    "start": "strt beg bgn",
+    "end": "fin compl dept dpt depart dep",
+    "arrival": "arrv arriv arvl arrvl arr",
+    "duration": "dur len",
+    "wait": "wt",
+    "queue": "q",
+    "interarrival": "interarr ia",
+    "": "tm cust",
+}
+_IN_FULL = {short: word for word, shorts in _SHORT_FOR.items() for short in shorts.split()}
 _BRACKETS = r"[(\[{].*?[)\]}]"
 _FILLER = re.compile(
     "times?|timestamp|ts|datetime|stamp|clock|at|of|the|a|customers?|client|patient|job|request"
@@ -43,6 +59,8 @@ _ROLES = {
     "wait": r"(queue )?(wait(s|ed|ing)?|delay)( (in )?(queue|line)| duration)?"
     r"|(spent )?in (queue|line)|queue?ing( delay)?",
 }
+MOMENTS = ("arrival", "start", "end")
+ROLES = (*MOMENTS, "gap", "service", "wait")
 
 
 def plain(text: object) -> str:
@@ -79,7 +97,7 @@ def unit_in(header: str) -> float | str | None:
     return UNITS[stated[-1]] if stated else None
 
 
-def role_of(header: str) -> str | None:
+def role_of(header: str, abbreviated: bool = True) -> str | None:
     """Return the role that a header names.
 
     Besides the arguments of ``read_trace`` it may be "date", a role's own date ("end date"), or
@@ -93,6 +111,7 @@ def role_of(header: str) -> str | None:
     if name in ("queue", "queue time", "timeout"):
         return "wait" if name == "queue time" else None
     words = [re.sub(r"(?<=\w{3})time$", "", w) for w in name.split() if not _FILLER.fullmatch(w)]
-    core = " ".join(word for word in words if word != "date")
+    words = [_IN_FULL.get(word, word) for word in words] if abbreviated else words
+    core = " ".join(word for word in words if word not in ("date", ""))
     role = next((role for role, pattern in _ROLES.items() if re.fullmatch(pattern, core)), None)
     return f"{role} date" if role and "date" in words else role

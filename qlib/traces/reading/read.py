@@ -1,31 +1,31 @@
 """``read_trace``: from a file of observations to arrivals, services and waits."""
 
 import math
-import os
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from numbers import Real
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from qlib.traces.reading import sources
 from qlib.traces.reading.amounts import decimal_marks
-from qlib.traces.reading.customers import MOMENTS, assemble
-from qlib.traces.reading.files import layouts
-from qlib.traces.reading.headers import UNITS, plain, unit_in
-from qlib.traces.reading.table import Column, Table, find_table, read_columns, some_lines
-from qlib.traces.reading.times import UNIX, Reader, disguised_clock, fractions_of_days
+from qlib.traces.reading.column import BLANK, Column, some_lines
+from qlib.traces.reading.customers import NotOneServer, assemble
+from qlib.traces.reading.headers import MOMENTS, ROLES, UNITS, plain, unit_in
+from qlib.traces.reading.rows import read_columns
+from qlib.traces.reading.slips import despite_slips
+from qlib.traces.reading.table import Table, find_tables
+from qlib.traces.reading.times import UNIX, Reader, disguised_clock, fractions_of_days, packed_clock
 from qlib.traces.trace import Trace, TraceWarning
 
-_ROLES = (*MOMENTS, "gap", "service", "wait")
 _TIME_OF_DAY = re.compile(r"(0?[6-9]|1\d|2[0-3])[:.]\d\d")
-_BLANK = {"", "-", "--", "–", "—", "?", "na", "n/a", "#n/a", "nan", "nat", "null", "none"}
 
 
 def read_trace(
-    path: str | os.PathLike[str],
+    path: Any,
     *,
     arrival: str | None = None,
     gap: str | None = None,
@@ -40,6 +40,8 @@ def read_trace(
     decimal: str | None = None,
     dayfirst: bool | None = None,
     skip_blank: bool = False,
+    skip_bad: bool = False,
+    sittings: bool | str | Sequence[str] = False,
 ) -> Trace:
     """Read observations of a queue from a CSV, TSV or xlsx file with one row per customer.
 
@@ -50,9 +52,11 @@ def read_trace(
     Parameters
     ----------
     path
-        At most 200 MB and 3 million lines, or a workbook of 50 MB unpacked.
+        A path, an open file, the bytes of a file, or a pandas or Polars data frame. A file may be
+        gzipped. At most 200 MB and 3 million lines, or a workbook of 50 MB, all counted unpacked.
     arrival, gap, start, end, service, wait
-        The header of each column. Common English headers need not be named.
+        The header of each column. Common English headers need not be named, nor need three
+        columns of times that can only be the arrival, the start and the end.
     unit
         For columns whose header states none: ``"ms"``, ``"s"`` (the default), ``"min"``, ``"h"``,
         ``"mm:ss"``, ``"hh:mm"``, or a number of seconds per unit, as for sizes in tokens. A
@@ -69,6 +73,11 @@ def read_trace(
         Whether 01/02/2024 is in February, where the file leaves it in doubt.
     skip_blank
         Leave out rows with a blank time, with a warning, instead of refusing them.
+    skip_bad
+        The same for every row that cannot be right, such as one that starts before it arrives.
+    sittings
+        ``True`` splits at sheets, at a clock that goes back and at long pauses. Headers, such as
+        ``["Day", "Shift"]``, split by those columns. ``trace.sittings`` lists the parts.
 
     Returns
     -------
@@ -78,7 +87,7 @@ def read_trace(
     Raises
     ------
     ValueError
-        If a time is missing, impossible or ambiguous. It names the line and says how to go on.
+        If a time is missing, impossible or ambiguous. It names the lines and says how to go on.
 
     Warns
     -----
@@ -92,32 +101,119 @@ def read_trace(
     >>> round(trace.load, 2)
     0.81
     """
-    given = dict(zip(_ROLES, (arrival, start, end, gap, service, wait), strict=True))
+    given = dict(zip(ROLES, (arrival, start, end, gap, service, wait), strict=True))
     named = {role: name for role, name in given.items() if name is not None}
     _check_arguments(named, where, lines, decimal, dayfirst)
     units = _units(unit)
-    file = Path(path).expanduser()
+    request = _Request(
+        named, units, sheet, dict(where or {}), lines, decimal, dayfirst, skip_blank, skip_bad,
+        _sittings(sittings),
+    )  # fmt: skip
+    name = sources.name_of(path)
     try:
-        table = find_table(layouts(file, sheet, list(named.values())), named)
-        _prefer_named(table.places, named)
-        columns = read_columns(table, dict(where or {}), lines)
-        spare = _set_aside_spare(columns, named)
-        _handle_blanks(columns, table, skip_blank, spare)
-        timed = {role: column for role, column in (columns | spare).items() if role in _ROLES}
-        for role, column in timed.items():
-            column.unit = units.get(role) or unit_in(column.header)
-            column.unit = column.unit or _general(units.get(""), column, table.notes)
-            if not column.unit and fractions_of_days(column):
-                column.unit = UNITS["day"]
-                table.notes.append(f"took {column.header!r} to be in days, as spreadsheets count.")
-        marks = {decimal} if decimal else decimal_marks(timed.values(), table.layout.separator)
-        reader = Reader(marks, dayfirst, _doubt(table, timed), table.notes)
-        trace = assemble(columns, spare, reader)
+        parts, notes = _read(sources.load(path), request)
     except ValueError as error:
-        raise ValueError(f"{file.name}: {error}") from None
-    for note in dict.fromkeys(table.notes):
-        warnings.warn(f"{file.name}: {note}", TraceWarning, stacklevel=2)
-    return trace
+        raise ValueError(f"{name}: {error}") from None
+    if sittings is True and len(parts) > 1:
+        if len({(part.arrivals.tobytes(), part.services.tobytes()) for part in parts}) < len(parts):
+            notes.append("two sittings hold the same times. If one is a copy, it counts twice.")
+        if lone := [part.name for part in parts if len(part) == 1]:
+            notes.append(f"a sitting of one customer may be a slip: {'; '.join(lone[:5])}.")
+    for note in dict.fromkeys(notes):
+        warnings.warn(f"{name}: {note}", TraceWarning, stacklevel=2)
+    return Trace.pooled(parts)
+
+
+@dataclass
+class _Request:
+    """The caller's arguments, checked."""
+
+    named: dict[str, str]
+    units: dict[str, float | str]
+    sheet: str | int | None
+    where: dict[str, Any]
+    lines: tuple[int, int] | None
+    decimal: str | None
+    dayfirst: bool | None
+    skip_blank: bool
+    skip_bad: bool
+    sittings: bool | list[str]
+
+
+def _read(data: Any, request: _Request) -> tuple[list[Trace], list[str]]:
+    """Return the sittings of every table that is asked for, and what to warn of."""
+    by = request.sittings if isinstance(request.sittings, list) else []
+    layouts = sources.layouts(data, request.sheet, [*request.named.values(), *by])
+    tables = find_tables(layouts, request.named, request.sittings is True)
+    parts: list[Trace] = []
+    notes: list[str] = []
+    for table in tables:
+        sheet = f"sheet {table.layout.sheet!r}, " * (len(tables) > 1)
+        try:
+            found = _read_table(table, request)
+        except ValueError as error:
+            if isinstance(error, NotOneServer) and len(table.unused) == 1:
+                start = {"start": table.unused[0]}
+                parts, notes = _read(data, replace(request, named=request.named | start))
+                return parts, [f"took {start['start']!r} for the start.", *notes]
+            raise ValueError(f"{sheet}{error}") from None
+        parts += [replace(part, name=sheet + part.name) for part in found]
+        notes += [(sheet if "line" in note else "") + note for note in table.notes]
+        notes += [
+            f"did not use {name!r}. If service began then, name it with start=."
+            for name in table.unused
+        ]
+    return parts, notes
+
+
+def _read_table(table: Table, request: _Request) -> list[Trace]:
+    _prefer_named(table.places, request.named)
+    columns = read_columns(table, request.where, request.lines, request.sittings)
+    spare = _set_aside_spare(columns, request.named)
+    for gaps in filter(None, (columns.get("gap"), spare.get("gap"))):
+        labels = columns["sitting"].cells if "sitting" in columns else [""]
+        for row, label in enumerate(labels):  # nobody came before the first customer
+            if (not row or label != labels[row - 1]) and gaps.cells[row].lower() in BLANK:
+                gaps.cells[row] = "0"
+    if request.skip_blank and "gap" not in columns:
+        columns = _without_blanks(columns, table.notes)
+
+    def build(columns: dict[str, Column]) -> list[Trace]:
+        _blame_blanks(columns, table)
+        lines = (columns.get("service") or columns["end"]).lines
+        checks = {
+            role: column.without(lost)
+            for role, column in spare.items()
+            if not (lost := set(column.lines).difference(lines)) or role != "gap"
+        }
+        timed = {role: column for role, column in (columns | checks).items() if role in ROLES}
+        for column in timed.values():
+            column.unit = _unit_of(column, request.units, table)
+        marks = decimal_marks(timed.values(), table.layout.separator)
+        marks = {request.decimal} if request.decimal else marks
+        reader = Reader(marks, request.dayfirst, _doubt(table, timed), table.notes)
+        return assemble(dict(columns), checks, reader, request.sittings is True)
+
+    return despite_slips(build, columns, table, request.skip_bad)
+
+
+def _sittings(sittings: Any) -> bool | list[str]:
+    names = [sittings] if isinstance(sittings, str) else sittings or False
+    if isinstance(names, bool):
+        return names
+    if not isinstance(names, Sequence) or not all(isinstance(name, str) for name in names):
+        raise TypeError(f'sittings must be True or headers such as ["Day"], got {sittings!r}')
+    return list(names)
+
+
+def _unit_of(column: Column, units: dict[str, float | str], table: Table) -> float | str | None:
+    initial = table.by_contents and len(column.header) == 1  # D is for departure, not for days
+    unit = units.get(column.role) or (None if initial else unit_in(column.header))
+    unit = unit or _general(units.get(""), column, table.notes)
+    if not unit and fractions_of_days(column):
+        table.notes.append(f"took {column.header!r} to be in days, as spreadsheets count.")
+        return UNITS["day"]
+    return unit
 
 
 def _check_arguments(
@@ -144,8 +240,8 @@ def _units(unit: Any) -> dict[str, float | str]:
         return {}
     units: dict[str, float | str] = {}
     for role, value in (unit if isinstance(unit, Mapping) else {"": unit}).items():
-        if role and role not in _ROLES:
-            raise ValueError(f"the keys of unit must be among {_ROLES}, got {role!r}")
+        if role and role not in ROLES:
+            raise ValueError(f"the keys of unit must be among {ROLES}, got {role!r}")
         if isinstance(value, Real) and not isinstance(value, bool) and 0 < float(value) < math.inf:
             units[role] = float(value)
         elif isinstance(value, str) and plain(value) in UNITS:
@@ -164,6 +260,7 @@ def _general(unit: float | str | None, column: Column, notes: list[str]) -> floa
     """Apply unit= where it can be meant: "mm:ss" to no plain number, "min" to no time of day."""
     colons = any(":" in shape for shape in column.shapes)
     disguise = disguised_clock(column) if unit and column.role in MOMENTS else ""
+    packed = packed_clock([column]) if unit else ""
     if isinstance(unit, str):
         if unit == "mm:ss" and column.role == "arrival" and _TIME_OF_DAY.fullmatch(column.cells[0]):
             notes.append(
@@ -172,7 +269,12 @@ def _general(unit: float | str | None, column: Column, notes: list[str]) -> floa
             )
         dotted = all(re.fullmatch(r"\d\d?\.[0-5]\d", cell) for cell in column.cells)
         short = any(shape.count(":") == 1 for shape in column.shapes)
-        return unit if short or dotted or disguise else None
+        return unit if short or dotted or disguise or (packed and unit != "mm:ss") else None
+    if unit == 60 and packed == "possible" and not disguise:
+        notes.append(
+            f"took {column.header!r} to be in minutes too. If it is the time of day, use "
+            'unit={"arrival": "hh:mm", "service": "min"}.'
+        )
     recent = re.fullmatch(r"(1[2-9]\d{8,})([.,]\d*)?", column.cells[0])
     if unit and column.role in MOMENTS and recent and UNIX.get(len(recent[1]), unit) != unit:
         notes.append(
@@ -214,33 +316,23 @@ def _set_aside_spare(columns: dict[str, Column], named: dict[str, str]) -> dict[
     if {"service", "end"} <= set(columns) and {"start", "wait"} & set(columns):
         spare["service"] = columns.pop("service")
     for role in {"start", "wait"} & set(columns) - set(named):
-        if set(columns[role].shapes) <= _BLANK:  # a column of a form that nobody filled in
+        if set(columns[role].shapes) <= BLANK:  # a column of a form that nobody filled in
             del columns[role]
     return spare
 
 
-def _handle_blanks(
-    columns: dict[str, Column], table: Table, skip: bool, spare: dict[str, Column]
-) -> None:
-    for gaps in (columns.get("gap"), spare.get("gap")):
-        if gaps and gaps.cells[0].lower() in _BLANK:
-            gaps.cells[0] = "0"  # nobody came before the first customer
-    lines = next(iter(columns.values())).lines
-    keep = np.ones(len(lines), dtype=bool)
-    for role in (role for role in _ROLES if role in columns):
-        for shape, rows in columns[role].shapes.items():
-            keep[rows] &= shape.lower() not in _BLANK
-        if not skip or "gap" in columns or not keep.any():
-            way = "" if "gap" in columns else ", or leave such rows out with skip_blank=True"
-            formula = " A formula has no value until a spreadsheet program has saved the file."
-            cause = f"is blank: a time is missing. Fill it in{way}."
-            columns[role].require(keep, cause + formula * bool(table.layout.sheet))
-    if not keep.all():
-        lost = np.compress(~keep, lines).tolist()
-        table.notes.append(f"left out {some_lines(lost)} for a blank time, which lowers the rate.")
-        kept = np.flatnonzero(keep).tolist()
-        for group in (columns, spare):
-            for role, old in group.items():
-                cells = [old.cells[row] for row in kept]
-                group[role] = Column(role, old.header, cells, [lines[row] for row in kept])
-        spare.pop("gap", None)
+def _without_blanks(columns: dict[str, Column], notes: list[str]) -> dict[str, Column]:
+    keep = np.all([columns[role].filled() for role in ROLES if role in columns], axis=0)
+    if keep.all() or not keep.any():
+        return columns
+    lost = sorted(np.compress(~keep, columns["arrival"].lines).tolist())
+    notes.append(f"left out {some_lines(lost)} for a blank time, which lowers the rate.")
+    return {role: column.only(np.flatnonzero(keep).tolist()) for role, column in columns.items()}
+
+
+def _blame_blanks(columns: dict[str, Column], table: Table) -> None:
+    way = "" if "gap" in columns else ", or use skip_blank=True"
+    formula = " A formula has no value until a spreadsheet program has saved the file."
+    cause = f"is blank: a time is missing. Fill it in{way}." + formula * bool(table.layout.sheet)
+    for role in (role for role in ROLES if role in columns):
+        columns[role].expect(columns[role].filled(), cause)

@@ -1,65 +1,18 @@
-"""Find the table in a file: its header, the columns that matter and the rows of customers."""
+"""Find the tables in a file: each one's header, and the columns that matter."""
 
 import itertools
 import re
-import unicodedata
-from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Any, NoReturn
+from dataclasses import dataclass, field
 
-import numpy as np
-
+from qlib.traces.reading import contents
 from qlib.traces.reading.files import Layout, Rows
-from qlib.traces.reading.headers import UNITS, bare, plain, role_of, unit_in
+from qlib.traces.reading.headers import MOMENTS, TOTAL, UNITS, bare, plain, role_of, unit_in
 
 HEADER_WITHIN = 200  # lines
-_TOTAL = re.compile(
-    r"(?i)\s*((sub|grand )?totals?|sum|summe|averages?|avg|mean|median|std|st ?dev|std ?dev"
-    r"|standard dev\w*|variance|m(ax|in)imum)\b"
-)
-_ZONE = re.compile(r"(?i)\W*(time[ _]?zone|tz|(utc|gmt|tz)[ _]?offset)\W*")
-_ZEROS = str.maketrans("123456789", "0" * 9)
+_SAMPLE = 500  # rows by which columns are told apart
 
-
-@dataclass
-class Column:
-    """The cells under one header, with the line that each came from."""
-
-    role: str
-    header: str
-    cells: list[str]
-    lines: list[int]
-    unit: float | str | None = None
-
-    def refuse(self, row: Any, cause: str) -> NoReturn:
-        """Stop with a message that points at one cell."""
-        cell = repr(self.cells[row][:60]) if self.cells[row] else "the cell"
-        raise ValueError(f"line {self.lines[row]}: {cell} under {self.header!r} {cause}")
-
-    def rewritten(self, cells: list[str]) -> "Column":
-        """Return the same column with other text in it."""
-        return replace(self, cells=cells)
-
-    def hint(self, *units: str) -> str:
-        """Spell out the arguments that would give this column each of the units."""
-        return " or ".join(f'unit={{"{self.role}": "{unit}"}}' for unit in units)
-
-    def require(self, good: Any, cause: str) -> None:
-        """Refuse the first row that is not ``good``."""
-        if not np.all(good):
-            self.refuse(np.argmin(good), cause)
-
-    @cached_property
-    def shapes(self) -> dict[str, np.ndarray]:
-        """The rows of each shape: "9:05" has the shape "0:00".
-
-        A million cells have a handful of shapes, and each shape is made sense of only once.
-        """
-        seen: dict[str, int] = {}
-        shapes = "\n".join(self.cells).translate(_ZEROS).split("\n")
-        codes = np.array([seen.setdefault(shape, len(seen)) for shape in shapes])
-        groups = np.split(np.argsort(codes, kind="stable"), np.bincount(codes).cumsum()[:-1])
-        return dict(zip(seen, groups, strict=True))
+Places = dict[str, list[int]]  # the columns that may have each role
+Head = list[tuple[int, list[str]]]
 
 
 @dataclass
@@ -72,57 +25,175 @@ class Table:
     title: str
     rows: Rows
     notes: list[str] = field(default_factory=list)
+    misfits: dict[int, str] = field(default_factory=dict)  # lines with too many or too few cells
+    unused: list[str] = field(default_factory=list)  # headers of what may be the start
+    by_contents: bool = False
+
+    @property
+    def timed(self) -> list[int]:
+        """The places of the columns of times."""
+        return [place for role, place in self.places.items() if "date" not in role]
+
+    def place(self, name: str, option: str) -> int:
+        """Return the place of a column that an option names."""
+        if not (found := _matching(self.header, name)):
+            raise ValueError(f"{option}= names {name!r}, but the columns are {self.header}.")
+        return found[0]
 
 
-def find_table(layouts: list[Layout], named: dict[str, str]) -> Table:
-    """Return the first table that has arrivals and services. ``named`` maps roles to headers."""
-    tables, closest, failure = [], (-1, 0, 0, [""]), None
-    for layout in layouts:
-        title = ""
-        try:
-            for line, row in itertools.islice(layout.rows, HEADER_WITHIN):
-                places = _places(row, named)
-                if _complete(places, named):
-                    below = list(itertools.islice(layout.rows, 30))
-                    row, places = _settle_header(row, places, below, named)
-                    layout = layout._replace(rows=itertools.chain(below, layout.rows))
-                    texts = (" ".join(cells) for _, cells in below)
-                    filled = any(re.search(r"\d", t) and not _TOTAL.match(t) for t in texts)
-                    tables.append((line, row, places, layout, title, filled))
-                    break
-                title += " ".join(row) + "\n"
-                if layout.separator != " ":
-                    closest = max(closest, (len(places), sum(map(bool, row)), -line, row))
-        except ValueError as error:
-            failure = failure or error
-    if not tables:
-        _, width, line, row = closest
-        raise failure or ValueError(_no_header(-line, row, named) if width else "it is empty.")
+@dataclass
+class _Candidate:
+    """A row that may be the header. ``rest`` is what follows it."""
 
-    # Spaces are the last resort, or a title such as "Arrival and service times" would be a header.
-    tables = [t for t in tables if t[5]] or tables  # a sheet of averages is no trace
-    best = max(tables, key=lambda t: (t[3].separator != " ", 0 if t[3].sheet else len(t[2])))
-    line, header, places, layout, title, _ = best
-    for role, found in places.items():
-        if len(found) > 1 and "date" not in role:
-            raise ValueError(
-                f"line {line}: {' and '.join(repr(header[i]) for i in found)} could each be the "
-                f"{role}. Choose one with {role}=, or rename the other."
+    layout: Layout
+    line: int
+    header: list[str]
+    places: Places
+    title: str
+    rest: Head
+    doubt: str = ""
+    by_contents: bool = False
+
+    def filled(self) -> bool:
+        texts = (" ".join(cells) for _, cells in self.rest[:30])
+        return any(re.search(r"\d", text) and not TOTAL.match(text) for text in texts)
+
+    def table(self) -> Table:
+        header = self.header
+        for role, found in self.places.items():
+            if len(found) > 1 and "date" not in role:
+                self.doubt = self.doubt or (
+                    f"{' and '.join(repr(header[i]) for i in found)} could each be the "
+                    f"{role}. Choose one with {role}=, or rename the other."
+                )
+        if self.doubt:
+            raise ValueError(f"line {self.line}: {self.doubt}")
+        places = {role: found[0] for role, found in self.places.items()}
+        rows = itertools.chain(self.rest, self.layout.rows)
+        table = Table(self.layout, header, places, self.title, rows, by_contents=self.by_contents)
+        if self.by_contents:
+            taken = ", ".join(f"{header[places[role]]!r} for the {role}" for role in MOMENTS)
+            table.notes.append(
+                f"by the order of their times, took {taken}. If that is wrong, name the columns "
+                "with arrival=, start= and end=."
             )
-    table = Table(layout, header, {r: found[0] for r, found in places.items()}, title, layout.rows)
-    if layout.sheet and len(tables) > 1:
-        others = [other[3].sheet for other in tables[1:]]
-        table.notes.append(f"read sheet {layout.sheet!r}, not {others}. Choose with sheet=.")
-    _take_row_of_units(table)
-    return table
+        _take_row_of_units(table)
+        return table
+
+
+def find_tables(layouts: list[Layout], named: dict[str, str], every_sheet: bool) -> list[Table]:
+    """Return the first table with arrivals and services, or that of every sheet.
+
+    ``named`` maps roles to headers.
+    """
+    heads, failures = [], []
+    for layout in layouts:
+        head: Head = []
+        try:
+            head.extend(itertools.islice(layout.rows, HEADER_WITHIN + _SAMPLE))
+        except ValueError as error:  # it matters only if these are the rows to be read
+            failures.append(error)
+            layout = layout._replace(rows=_failing(error))
+        heads.append((layout, head))
+    every_sheet = every_sheet and bool(layouts[0].sheet)
+    found: dict[int, _Candidate] = {}
+    for way in "full words", "abbreviations", "contents":  # the surest first
+        for number, (layout, head) in enumerate(heads):
+            if number not in found and (candidate := _search(layout, head, named, way)):
+                found[number] = candidate
+        if any(candidate.filled() for candidate in found.values()) and not every_sheet:
+            break
+    if not found:
+        raise failures[0] if failures else ValueError(_no_header(heads, named))
+    candidates = [found[number] for number in sorted(found)]
+    candidates = [c for c in candidates if c.filled()] or candidates  # averages are no trace
+    if every_sheet:
+        tables, read = [c.table() for c in candidates], [c.layout.sheet for c in candidates]
+        if others := [layout.sheet for layout, head in heads if head and layout.sheet not in read]:
+            tables[0].notes.append(f"found no customers on the sheets {others}.")
+        return tables
+    # Spaces are the last resort, or a title such as "Arrival and service times" would be a header.
+    best = max(
+        candidates,
+        key=lambda c: (c.layout.separator != " ", 0 if c.layout.sheet else len(c.places)),
+    )
+    table = best.table()
+    if best.layout.sheet and len(candidates) > 1:
+        others = [other.layout.sheet for other in candidates[1:]]
+        table.notes.append(
+            f"read sheet {best.layout.sheet!r}, not {others}. Choose with sheet=, or pool them "
+            "with sittings=True."
+        )
+    return [table]
+
+
+def _failing(error: ValueError) -> Rows:
+    yield from ()
+    raise error
+
+
+def _search(layout: Layout, head: Head, named: dict[str, str], way: str) -> _Candidate | None:
+    if way == "contents":
+        return _by_contents(layout, head, named) if set(named) <= set(MOMENTS) else None
+    short = way == "abbreviations"
+    for number, (line, row) in enumerate(head[:HEADER_WITHIN]):
+        if _complete(places := _places(row, named, short), named):
+            rest = head[number + 1 :]
+            row, places = _settle_header(row, places, rest, named, short)
+            return _Candidate(layout, line, row, places, _title(head[:number]), rest)
+    return None
+
+
+def _title(head: Head) -> str:
+    return "".join(" ".join(row) + "\n" for _, row in head)
+
+
+def _by_contents(layout: Layout, head: Head, named: dict[str, str]) -> _Candidate | None:
+    """Look for three columns of times in order, under a row of words."""
+    timed = [number for number, (_, row) in enumerate(head) if contents.count_times(row) > 2]
+    rows = [head[number][1] for number in timed]
+    if not (readings := contents.readings(rows)):
+        return None
+    used = sorted({place for reading in readings for place in reading})
+    above = []
+    for number, (_, row) in enumerate(head):
+        cells = [cell.strip() for place, cell in enumerate(row) if place in used]
+        if contents.count_times(cells) > 1:
+            break
+        if len(set(cells) - {""}) == len(used) and not contents.count_times(cells):
+            above.append(number)
+    if not above:
+        return None
+    line, header = head[above[-1]]
+    places = _places(header, named, True)
+    if not set(named) <= set(places):
+        return None
+    # What the caller says must hold; so must the headers, unless nothing then fits.
+    for roles in set(MOMENTS) & set(places), set(named):
+        agreed = [r for r in readings if all(r[MOMENTS.index(k)] in places[k] for k in roles)]
+        if agreed:
+            break
+    else:
+        return None
+    doubt = ""
+    if len(agreed) > 1 or roles != set(MOMENTS) & set(places):
+        calls = [
+            ", ".join(f"{role}={_whole(header[i])!r}" for role, i in zip(MOMENTS, r, strict=True))
+            for r in agreed[:10]
+        ]
+        doubt = "which columns are the arrival, the start and the end? Name them. These would fit:"
+        doubt = "\n".join([doubt, *calls])
+    places = {role: found for role, found in places.items() if not set(found) & set(agreed[0])}
+    places |= {role: [place] for role, place in zip(MOMENTS, agreed[0], strict=True)}
+    if "date" not in places and (date := contents.date_column(rows)) in range(len(header)):
+        places["date"] = [date or 0]
+    title, rest = _title(head[: above[-1]]), head[above[-1] + 1 :]
+    return _Candidate(layout, line, header, places, title, rest, doubt, by_contents=True)
 
 
 def _settle_header(
-    header: list[str],
-    places: dict[str, list[int]],
-    below: list[tuple[int, list[str]]],
-    named: dict[str, str],
-) -> tuple[list[str], dict[str, list[int]]]:
+    header: list[str], places: Places, below: Head, named: dict[str, str], short: bool
+) -> tuple[list[str], Places]:
     """Take a header's second row out of ``below``, and choose among columns of one role."""
     second = below[0][1] if below else []
     under = " ".join(second[i] for found in places.values() for i in found if i < len(second))
@@ -132,11 +203,12 @@ def _settle_header(
             spread[i] = header[i] or spread[i - 1]  # merged cells
         pairs = itertools.zip_longest(header, spread, second, fillvalue="")
         joined = [f"{top} {low}".strip() if low else own for own, top, low in pairs]
-        if _complete(better := _places(joined, named), named):
+        if _complete(better := _places(joined, named, short), named):
             header, places = joined, better
             del below[0]
+    rows = [row for _, row in below[:30]]
     for role, found in places.items():
-        timed = [i for i in found if any(re.match(r"\W*\d", "".join(r[i:][:1])) for _, r in below)]
+        timed = [i for i in found if any(re.match(r"\W*\d", "".join(r[i:][:1])) for r in rows)]
         places[role] = timed if len(timed) == 1 else found
     return header, places
 
@@ -146,15 +218,15 @@ def _matching(header: list[str], name: str) -> list[int]:
     return exact or [i for i, cell in enumerate(header) if cell and bare(cell) == plain(name)]
 
 
-def _places(row: list[str], named: dict[str, str]) -> dict[str, list[int]]:
+def _places(row: list[str], named: dict[str, str], short: bool) -> Places:
     row = row[:1000]
     places = {role: found for role, name in named.items() if (found := _matching(row, name))}
     taken = sum(places.values(), [])
     for place, cell in enumerate(row):
-        role = role_of(cell) if place not in taken and 0 < len(cell) < 100 else None
+        role = role_of(cell, short) if place not in taken and 0 < len(cell) < 100 else None
         if role and role not in named:
             places.setdefault(role, []).append(place)
-    for role in ("arrival", "start", "end"):
+    for role in MOMENTS:
         if role not in places and role not in named and f"{role} date" in places:
             places[role] = places.pop(f"{role} date")
     time = places.pop("time", None)
@@ -163,21 +235,40 @@ def _places(row: list[str], named: dict[str, str]) -> dict[str, list[int]]:
     return places
 
 
-def _complete(places: dict[str, list[int]], named: dict[str, str]) -> bool:
+def _complete(places: Places, named: dict[str, str]) -> bool:
     roles = set(places)
     return roles >= set(named) and bool(roles & {"arrival", "gap"} and roles & {"service", "end"})
 
 
-def _no_header(line: int, row: list[str], named: dict[str, str]) -> str:
-    places = _places(row, named)
+def _whole(header: str) -> str:
+    """Return a header on one line, as it can be pasted into an option."""
+    return " ".join(header[:2000].split())
+
+
+def _no_header(heads: list[tuple[Layout, Head]], named: dict[str, str]) -> str:
+    def likeness(entry: tuple[int, list[str]]) -> tuple[int, int, int]:
+        line, row = entry
+        words = sum(map(bool, row)) - 2 * contents.count_times(row)
+        return len(_places(row, named, True)), words, -line
+
+    rows = [
+        (line, row)
+        for layout, head in heads
+        for line, row in head[:HEADER_WITHIN]
+        if layout.separator != " " and any(row)
+    ]
+    if not rows:
+        return "it is empty."
+    line, row = max(rows, key=likeness)
+    places = _places(row, named, True)
     missing = [f"{role}={name!r}" for role, name in named.items() if role not in places]
     if not missing:
         missing = ["the service" if {"arrival", "gap"} & set(places) else "the arrivals"]
     return (
         f"found no column for {' or '.join(missing)}. The likeliest header is line {line}: "
-        f"{[cell[:40] for cell in row[:30] if cell]}. Name the columns in the call, with arrival= "
-        "or gap=, and with service=, or start= and end=, or end= alone. If the file has no header, "
-        'add a first line such as "arrival,service".'
+        f"{[_whole(cell) for cell in row[:100] if cell]}. Name the columns in the call, with "
+        "arrival= or gap=, and with service=, or start= and end=, or end= alone. If the file has "
+        'no header, add a first line such as "arrival,service".'
     )
 
 
@@ -206,132 +297,4 @@ def _mind_unnamed_start(table: Table, row: list[str]) -> None:
             and place not in places.values()
             and not re.search(r"(?i)^\W*(id|no|n|)\W*$", name)
         ):
-            table.notes.append(f"did not use {name!r}. If service began then, name it with start=.")
-
-
-def read_columns(
-    table: Table, where: dict[str, Any], lines: tuple[int, int] | None
-) -> dict[str, Column]:
-    """Return the column of each role, without blank rows, repeated headers and footers."""
-    header, places = table.header, list(table.places.values())
-    wanted = []
-    for name, value in where.items():
-        if not (found := _matching(header, name)):
-            raise ValueError(f"where= names {name!r}, but the columns are {header}.")
-        wanted.append((found[0], plain(value)))
-    width, (first, last) = len(header), lines or (0, np.inf)
-    timed = [place for role, place in table.places.items() if "date" not in role]
-    cells: list[str] = []
-    numbers: list[int] = []
-    skipped: list[int] = []
-    remarks: list[int] = []  # rows of words since the last customer: a footer, if none follows
-    numbered = False  # whether the first column counts the customers
-    gaps = "arrival" not in table.places
-    lead = table.places["gap" if gaps else "arrival"]
-    zone = next((i for i, name in enumerate(header) if _ZONE.fullmatch(name)), None)
-    zones: dict[str, int] = {}  # the first line of each
-    latest: list[str] = []
-    for line, row in table.rows:
-        if not first <= line <= last:
-            continue
-        if len(row) != width:
-            _check_width(table, line, row, max(timed))
-            row += [""] * (width - len(row))
-        if wanted and any(plain(row[i]).removesuffix(" 00:00:00") != v for i, v in wanted):
-            continue
-        numbered = numbered if numbers else row[0].isdigit() and 0 not in places
-        if not (row[0][:1].isdigit() and row[lead][:1].isdigit()):
-            label = next((cell.strip() for cell in row if cell.strip()), "")
-            times = [row[i].strip() for i in timed]
-            if not label or all(plain(row[i]) == plain(header[i]) for i in timed):
-                continue
-            worded = not any(time[:1].isdigit() for time in times)
-            broken = sum(time.startswith("#") for time in times) > 1  # #REF! is no comment
-            if _TOTAL.match(label) or (worded and label.startswith("#") and not broken):
-                skipped.append(line)
-                continue
-            unused = not row[lead] and not re.search("[1-9]", "".join(times))  # formulas run on
-            titled = numbered and re.fullmatch(r"\W*[^\W\d]\D*", row[0])
-            apart = numbers and (line > numbers[-1] + 1 or numbers[-1:] == remarks[-1:])
-            unlike = re.fullmatch(r"\W*[^\W\d]\D*", row[lead]) or (numbered and gaps and not row[0])
-            if unused or titled or (apart and unlike) or (worded and sum(map(bool, times)) < 2):
-                remarks.append(line)
-        numbers.append(line)
-        cells += [row[i] for i in places]
-        latest = row
-        if zone is not None and row[zone].strip():
-            zones.setdefault(row[zone].strip(), line)
-    if len(zones) > 1 and not gaps:
-        table.notes.append(
-            f"did not use the column of time zones, which changes on line {[*zones.values()][1]}. "
-            "If the times are local, write each one's offset after it, as in 09:05:30+01:00."
-        )
-    rows_before_trimming = len(numbers)
-    while remarks and remarks[-1] == numbers[-1]:
-        skipped.append(remarks.pop())
-        del numbers[-1], cells[-len(places) :]
-    if gaps or not all(cells[-len(places) :]):
-        columns = [cells[places.index(i) :: len(places)] for i in timed]
-        for end in (len(numbers) - 1, len(numbers)):  # averages may follow the sums
-            if _ends_in_sums([column[:end] for column in columns]):
-                skipped += numbers[end - 1 :]
-                del numbers[end - 1 :], cells[(end - 1) * len(places) :]
-    total = next((cell for cell in latest if _TOTAL.fullmatch(cell.strip())), "")
-    if gaps and total and len(numbers) == rows_before_trimming:
-        table.notes.append(
-            f"read line {numbers[-1]} as a customer, though it says {total!r}. If it is not one, "
-            "leave it out with lines=(first, last)."
-        )
-    if skipped:
-        table.notes.append(f"left out {some_lines(sorted(skipped))}: totals or remarks.")
-    if not numbers:
-        chosen = " that where= and lines= allow" if where or lines else ""
-        raise ValueError(f"there are no rows of times under the header{chosen}.")
-    return {
-        role: Column(role, header[place].strip(), _tidy(cells[k :: len(places)]), numbers)
-        for k, (role, place) in enumerate(table.places.items())
-    }
-
-
-def _ends_in_sums(columns: list[list[str]]) -> bool:
-    """Whether the last row holds the sums of the others, though no word says so."""
-    try:
-        found = [
-            [float(cell.replace(",", ".").strip("-–— ") or 0) for cell in cells]
-            for cells in columns
-            if len(cells) > 3 and cells[-1]
-        ]
-    except ValueError:
-        return False
-    return bool(found) and all(
-        v[-1] > max(v[:-1]) and np.isclose(v[-1], sum(v[:-1])) for v in found
-    )
-
-
-def _check_width(table: Table, line: int, row: list[str], last: int) -> None:
-    """Refuse a row whose cells may have slid under the wrong headers."""
-    separator, width = table.layout.separator, len(table.header)
-    spilled = any(row[width:]) and re.fullmatch(r"\s*\d[\d.:]*\s*", row[last + 1])
-    if (separator and spilled) or (separator == " " and row and row[0][:1].isdigit()):
-        raise ValueError(
-            f"line {line} has {len(row)} cells but the header has {width}. If a cell holds a "
-            f"{separator!r}, put it in quotes; otherwise give every column a header."
-        )
-
-
-def _tidy(cells: list[str]) -> list[str]:
-    text = "\0".join(cells)
-    if not text.isascii():
-        text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("’", "'")
-        text = re.sub("[\u200b-\u200f]", "", text)
-    tidy = text.replace("\n", " ").split("\0")
-    if len(tidy) != len(cells):
-        raise ValueError("the file has zero bytes among its times, so it is damaged.")
-    wrapping = " \t\r'" + "[]" * text.startswith("[")
-    return [cell.strip(wrapping) for cell in tidy]
-
-
-def some_lines(lines: list[int]) -> str:
-    """Name a few lines, and count the rest."""
-    more = f" and {len(lines) - 5:,} more" if len(lines) > 5 else ""
-    return f"line{'s' * (len(lines) > 1)} {', '.join(map(str, lines[:5]))}{more}"
+            table.unused.append(name)

@@ -1,13 +1,15 @@
 """Turn columns into seconds: lengths of time, and moments on one common clock."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
 from qlib.traces.reading.amounts import amounts, terms
 from qlib.traces.reading.clocks import CLOCK, DAY, Clock, clocks_may_change, midnights
-from qlib.traces.reading.table import Column
+from qlib.traces.reading.column import Column
 from qlib.traces.trace import clock_tick
 
 UNIX = {10: 1.0, 13: 1e-3, 16: 1e-6, 19: 1e-9}  # digits in today's Unix time: its unit
@@ -41,11 +43,11 @@ class Reader:
             _require_form(column, np.array([cell.count(":") != 1 for cell in column.cells]))
         if clocked:
             seconds += _stopwatch(column, clocked)
-        column.require(np.isfinite(seconds), "is too large. Correct the cell.")
+        column.expect(np.isfinite(seconds), "is too large. Correct the cell.")
         if not isinstance(column.unit, float) and seconds[bare].any():
             if not bare.all():
                 cause = "has no unit, though other cells have. Add it, or give it with unit=."
-                column.require(~bare | (seconds == 0), cause)
+                column.expect(~bare | (seconds == 0), cause)
             counted = re.search(r"(?i)[(\[].*|token|byte|size|count|item", column.header)
             if doubt := f"its header says {counted[0]!r}" if counted else self.doubt:
                 self.notes.append(
@@ -65,17 +67,28 @@ class Reader:
                 and "." not in "".join(column.shapes)
             ):
                 column.unit = "hh:mm"  # "0900 hrs"
-        if lead.unit is None and (disguise := disguised_clock(lead)):
-            if disguise != "certain":
-                cause = "is ambiguous: it may be a number or a time of day. Say which with "
-                form = "hh:mm:ss" if set(lead.shapes) <= {"00000", "000000"} else "hh:mm"
-                lead.refuse(0, cause + lead.hint(form, "s", "min") + ".")
+        disguise = disguised_clock(lead) if lead.unit is None else ""
+        packed = lead.unit in (None, 3600) and not disguise and packed_clock(columns.values())
+        if disguise == "certain":
             lead.unit = "hh:mm"
+        elif disguise or packed:
+            form = "hh:mm:ss" if set(lead.shapes) <= {"00000", "000000"} else "hh:mm"
+            cause = (
+                "is ambiguous: it may be a number or a time of day. If these are clock times, say "
+                f"{lead.hint(form)}; if numbers, {lead.hint('h' if lead.unit else 's', 'min')}."
+            )
+            if packed != "unlikely":
+                lead.refuse(0, cause)
+            self.notes.append(f"read numbers, though {lead.quote(0)} {cause}")
         for column in others:
             column.unit = column.unit or lead.unit  # they are readings of one clock
         for column in columns.values():
-            if not (terms(shape := next(iter(column.shapes))) or CLOCK.fullmatch(shape[:100])):
-                column.refuse(0, "is not a time that can be read. Correct the cell.")
+            unread = [
+                rows
+                for shape, rows in column.shapes.items()
+                if not (terms(shape) or CLOCK.fullmatch(shape[:100]))
+            ]
+            column.blame(chain(*unread), "is not a time that can be read. Correct the cell.")
         columns = {role: _with_colons(column) for role, column in columns.items()}
         numeric = [_mostly_amounts(c) or c.unit == "mm:ss" for c in columns.values()]
         for column, kind in zip(others, numeric[1:], strict=True):
@@ -128,9 +141,10 @@ class Reader:
         times: dict[str, np.ndarray] = {}
         for role, clock in clocks.items():
             seconds = clock.seconds.copy()
+            undated = [r for (day, _), runs in clock.labels.items() if not day for r in runs]
+            if clock.dated:
+                clock.column.blame(chain(*undated), "has no date, though other cells have. Add it.")
             for label, runs in clock.labels.items():
-                if bool(label[0]) != clock.dated:
-                    clock.column.refuse(runs[0][0], "has no date, though other cells have. Add it.")
                 # Whole days drop out first, so that fractions of a second keep their digits.
                 shift = begins[label] - origin
                 seconds[np.concatenate(runs)] += shift if clock.dated == lead.dated else shift % DAY
@@ -172,10 +186,10 @@ def _past_midnight(seconds: np.ndarray) -> np.ndarray:
 
 def _stopwatch(column: Column, shapes: dict[str, np.ndarray]) -> np.ndarray:
     """Read lengths written like a clock: 1:10, 0:01:10, "0 days 00:01:10"."""
-    for shape, rows in shapes.items():
-        # A spreadsheet shows the difference of two 12-hour times as 12:01:10 AM.
-        if not re.fullmatch(r"(0+ days?,? )?0+[:.]0[0:.,]*( AM)?", shape):
-            column.refuse(rows[0], "is not a length of time. Correct the cell.")
+    # A spreadsheet shows the difference of two 12-hour times as 12:01:10 AM.
+    length = re.compile(r"(0+ days?,? )?0+[:.]0[0:.,]*( AM)?")
+    unread = [rows for shape, rows in shapes.items() if not length.fullmatch(shape)]
+    column.blame(chain(*unread), "is not a length of time. Correct the cell.")
     clock = Clock(column, shapes)
     seconds = clock.seconds
     if column.unit in ("mm:ss", 60):
@@ -217,6 +231,21 @@ def disguised_clock(column: Column) -> str:
     return "possible" * bool(many or re.match(r"0[1-9]", text))
 
 
+def packed_clock(columns: Iterable[Column]) -> str:
+    """Say whether 958 and 1001 may be times of day: "possible", "unlikely" (by night) or ""."""
+    columns = list(columns)
+    lead = columns[0]
+    sizes = {len(shape) for shape in lead.shapes}
+    if lead.role != "arrival" or not (sizes <= {3, 4} or sizes <= {5, 6}):
+        return ""
+    form = re.compile(r"([01]?\d|2[0-3])" + r"[0-5]\d" * (1 + (max(sizes) > 4)))
+    found = [form.fullmatch(cell) for column in columns for cell in column.cells[:1000]]
+    hours = [int(match[1]) for match in found if match]
+    if len(hours) < 0.9 * len(found) or (hours[0] < 6 and not all(found)):
+        return ""
+    return "possible" if hours[0] >= 6 and all(found) else "unlikely"
+
+
 def fractions_of_days(column: Column) -> bool:
     """Whether numbers are a spreadsheet's times that lost their format: 70 s is 0.000810185."""
     try:
@@ -248,9 +277,9 @@ def _with_colons(column: Column) -> Column:
         return column.rewritten([f"{whole}:{part:0<2}" for whole, part in parts])
     if shapes <= ({"00000", "000000"} if column.unit == "hh:mm:ss" else {"000", "0000"}):
         return column.rewritten([re.sub(r"(?<=\d)(?=(\d\d)+$)", ":", c) for c in column.cells])
-    for shape, rows in column.shapes.items():
-        if terms(shape) and terms(shape)[0][2] is None:
-            zeros = [not column.cells[row].strip("0") for row in rows]
-            if not all(zeros):
-                column.refuse(rows[zeros.index(False)], f"is not in the form {column.unit}.")
+    bare = [
+        rows for shape, rows in column.shapes.items() if terms(shape) and not terms(shape)[0][2]
+    ]
+    odd = [row for row in chain(*bare) if column.cells[row].strip("0")]
+    column.blame(odd, f"is not in the form {column.unit}.")
     return column

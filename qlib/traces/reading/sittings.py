@@ -1,0 +1,110 @@
+"""Find where one sitting ends and the next begins."""
+
+import re
+
+import numpy as np
+
+from qlib.traces.reading.clocks import DAY
+from qlib.traces.reading.column import Column
+
+SHORTEST_PAUSE = 900  # seconds
+
+
+def breaks(
+    columns: dict[str, Column], times: dict[str, np.ndarray], kind: str, split: bool
+) -> np.ndarray:
+    """Mark the rows that begin a sitting. Unless ``split``, only a change of label may."""
+    arrivals = times["arrival"]
+    begins = np.zeros(arrivals.size, dtype=bool)
+    if "sitting" in columns:
+        begins = _changes(columns["sitting"])
+    if "arrival" not in columns:
+        return begins
+    column, days = columns["arrival"], columns.get("day")
+    back = _steps_back(columns, arrivals, kind) & ~begins
+    if kind == "date" and (split or "sitting" in columns):  # a sitting keeps its date at midnight
+        midnight = back & (np.diff(arrivals, prepend=np.inf) + DAY < 2 * 3600)
+        for moments in times.values():
+            moments += DAY * midnight.cumsum()
+        back &= ~midnight
+    new_day = np.zeros_like(begins)
+    if days and kind == "clock":
+        new_day = _changes(days) & ~begins
+        new_day[1:] &= np.diff(arrivals // DAY) <= 0
+    if back.any() and _several_lines(times, back):
+        back &= ~_overtaken(times, back)
+    if arrivals.size >= 5 * (np.count_nonzero(back) if split else 1):
+        cause = "is out of order with the rows around it: the clock goes back. Correct it."
+        column.blame(_strays(arrivals, back & ~new_day, begins | new_day), cause)
+    if split or not (back | new_day).any():
+        return begins | back | new_day
+    row = int(np.argmax(back | new_day))
+    cause = "the clock goes back" if back[row] else "another day begins"
+    where = f" or where={{{days.header!r}: {days.cells[0]!r}}}" if days else ""
+    way = "Add a column to sittings=" if begins.any() else "Pool the sittings with sittings=True"
+    column.refuse(
+        row,
+        f"follows {column.cells[row - 1]!r}: {cause}. {way}, or read one day at a time, with "
+        f"lines=({column.lines[0]}, {column.lines[row - 1]}){where}, or give each time its "
+        "date. If it is all one day, sort the rows, and mark a 12-hour clock AM or PM.",
+    )
+
+
+def pauses(arrivals: np.ndarray) -> np.ndarray:
+    """Return the places at which sorted arrivals resume, after 15 usual gaps or more."""
+    gaps = np.diff(arrivals)
+    longest = max(SHORTEST_PAUSE, np.median(gaps) if gaps.size else 0)
+    while gaps.size and (longer := 15 * gaps[gaps <= longest].mean()) > 1.01 * longest:
+        longest = longer  # the usual gap is the mean of those that are no pause
+    return np.flatnonzero(gaps > longest) + 1
+
+
+def _changes(labels: Column) -> np.ndarray:
+    written = np.flatnonzero([bool(cell) for cell in labels.cells])
+    names = np.array([" ".join(labels.cells[row].casefold().split()) for row in written], object)
+    changes = np.zeros(len(labels.cells), dtype=bool)
+    changes[written[1:]] = names[1:] != names[:-1]
+    return changes
+
+
+def _steps_back(columns: dict[str, Column], arrivals: np.ndarray, kind: str) -> np.ndarray:
+    """Mark the steps back that sorting the rows would not mend."""
+    steps = np.diff(arrivals, prepend=arrivals[0])
+    if kind != "date":
+        one_date = kind == "clock" and "date" in columns and all(columns["date"].cells)
+        return steps < (-DAY / 3 if one_date else 0)
+    # All but a date not moved on at midnight, or 1:00 for 13:00, is sorted.
+    back = steps < (-DAY / 2 if "joined" in columns else -np.inf)
+    hours = arrivals % DAY // 3600
+    bare = re.search(r"^[^+]*\s\d+:[\d:.]+$", columns["arrival"].cells[0])
+    if hours.min() >= 1 and hours.max() <= 12 and bare:
+        back |= (steps < -DAY / 3) & (hours < np.roll(hours, 1))
+    return back & (steps > -DAY) & (np.count_nonzero(steps < 0) * 4 < steps.size + 1)
+
+
+def _several_lines(times: dict[str, np.ndarray], back: np.ndarray) -> bool:
+    """Whether services often overlap, so that customers may well overtake each other."""
+    if not {"start", "end"} <= set(times):
+        return False
+    starts, ends = times["start"], times["end"]
+    return np.mean((starts[1:] + 1 < ends[:-1]) & (starts[:-1] + 1 < ends[1:])) > 0.1
+
+
+def _overtaken(times: dict[str, np.ndarray], back: np.ndarray) -> np.ndarray:
+    """Mark rows that were written down when served: their stay overlaps the one above."""
+    stays = times["end"] - times["arrival"]
+    return (times["end"] >= np.roll(times["arrival"], 1)) & (stays <= 3 * stays[~back].max())
+
+
+def _strays(arrivals: np.ndarray, back: np.ndarray, begins: np.ndarray) -> list[int]:
+    """Return the single rows without which the clock would not go back."""
+    strays, last = [], arrivals.size - 1
+    usual = np.median(np.abs(np.diff(arrivals))) if back.any() else 0
+    for row in np.flatnonzero(back).tolist():
+        final, second = row == last or begins[row + 1], row == 1 or begins[row - 1]
+        too_early = final or arrivals[row + 1] >= arrivals[row - 1]
+        too_late = second or arrivals[row] >= arrivals[row - 2]
+        far = arrivals[row - 1] - arrivals[row] > 10 * usual
+        if too_early or too_late:
+            strays.append(row - (too_late and (not too_early or (final and far))))
+    return strays
