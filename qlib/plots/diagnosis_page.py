@@ -8,10 +8,10 @@ from matplotlib.ticker import LogLocator, NullFormatter
 
 from qlib.plots.figures import picture
 from qlib.plots.marks import simulated, theory
-from qlib.plots.style import BLUE, GREEN, ORANGE, PURPLE
+from qlib.plots.style import BLUE, GREEN, GREY, ORANGE, PURPLE
 from qlib.traces import Diagnosis, Trace, diagnose
 from qlib.traces import statistics as stats
-from qlib.traces.findings import unrounded
+from qlib.traces.findings import joined, unrounded
 from qlib.traces.wording import time_unit
 
 _DATA = "from the trace"
@@ -23,10 +23,18 @@ _FITS = {
     "lognormal": (PURPLE, "-."),
     "Weibull": ("black", (0, (1, 3))),
 }
+DESCRIPTION = (
+    "The trace (dots) against M/G/{} (lines, with bands for chance): the arrival rate, the "
+    "gaps, correlation, dispersion, the service law and the mean wait."
+)
 
 
 def diagnosis(
-    trace: Trace, save: str | os.PathLike[str] | None = None, *, verdict: bool = True
+    trace: Trace,
+    save: str | os.PathLike[str] | None = None,
+    *,
+    verdict: bool = True,
+    servers: int | None = None,
 ) -> None:
     """Show a page of pictures for a trace, and print the verdict of ``qlib.diagnose``.
 
@@ -38,23 +46,33 @@ def diagnosis(
         A file, such as ``"page.png"``, to write the page to as well.
     verdict
         ``False`` shows the pictures alone, and gives any caution as a warning.
+    servers
+        As for ``qlib.diagnose``.
     """
-    found = diagnose(trace, warn=not verdict)  # the verdict ends with the same cautions
-    with picture(
-        "The trace (dots) against M/G/1 (lines, with bands for chance): the arrival rate, the "
-        "gaps, correlation, dispersion, the service law and the mean wait.",
-        panels=(2, 3),
-        height=540,
-    ) as axes:
-        panels = rate_panel, gaps_panel, correlation_panel, dispersion_panel
-        for ax, panel in zip(axes, panels, strict=False):
-            panel(ax, trace)
-        _service_panel(axes[4], found)
-        _waits_panel(axes[5], found)
+    found = diagnose(trace, servers=servers, warn=not verdict)  # the verdict has the same cautions
+    with picture(DESCRIPTION.format(found.servers), panels=(2, 3), height=540) as axes:
+        draw(axes, found)
     if save is not None:
         axes[0].figure.savefig(save)
     if verdict:
         print(found)
+
+
+def draw(axes: list[Axes], found: Diagnosis) -> None:
+    """Draw the six panels."""
+    panels, whole = (
+        (rate_panel, gaps_panel, correlation_panel, dispersion_panel),
+        joined(found.trace),
+    )
+    for ax, panel in zip(axes, panels, strict=False):
+        panel(ax, whole)
+    for opening in found.trace.arrivals[found.trace.firsts[1:]][:50]:
+        at = opening / time_unit(whole.arrivals[-1])[0]
+        axes[0].axvline(at, color=GREY, linestyle=":", linewidth=1.5, label="new sitting")
+    _service_panel(axes[4], found)
+    _waits_panel(axes[5], found)
+    for line in (line for ax in axes for line in ax.lines if line.get_label() == _MODEL):
+        line.set_label(f"if M/G/{found.servers} holds")
 
 
 def _band(ax: Axes, x: list[float] | np.ndarray, middle: float, low: object, high: object) -> None:

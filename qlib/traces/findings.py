@@ -45,9 +45,35 @@ def fit_services(
     return fits, (simplest if simplest[1] < 1.09 / root else closest)[0]
 
 
+def joined(trace: Trace) -> Trace:
+    """Run the sittings together, less each later one's first customer, who follows no gap."""
+    firsts = trace.firsts[1:]
+    return Trace(np.delete(trace.arrivals, firsts), np.delete(trace.services, firsts))
+
+
 def check_assumptions(trace: Trace) -> dict[str, Finding]:
-    """Answer the five questions that decide whether a trace is one of an M/G/1 queue."""
-    arrivals, services = unrounded(trace.arrivals), trace.services
+    """Answer the questions that decide whether a trace is one of an M/G/1 queue."""
+    whole = joined(trace)
+    arrivals = unrounded(whole.arrivals)
+    if len(trace.sittings) == 1:
+        return _check(arrivals, whole.services)
+    gaps, counts = np.diff(arrivals), np.array([len(part) - 1 for part in trace.sittings])
+    counts = counts[counts > 0]
+    means = np.add.reduceat(gaps, counts.cumsum() - counts) / counts
+    means = np.maximum(means, 1e-9 * gaps.mean())
+    levelled = gaps / np.repeat(means, counts)
+    rates, same = gaps.mean() / means, None
+    evidence = f"{rates.min():.2f} to {rates.max():.2f} times their mean, in {counts.size} sittings"
+    if len(trace) >= FEWEST and counts.size > 1:
+        chance = stats.p_same_rate(counts, means, levelled) if np.ptp(rates) > 0.05 else 1
+        same = None if ALARM < chance < 0.05 and np.ptp(rates) > 0.3 else chance > ALARM
+    if same is False:  # the other checks then ask about each sitting at its own rate
+        arrivals = np.append(0, levelled.cumsum())
+    finding = Finding("Same rate in all sittings?", same, evidence)
+    return {"sittings": finding} | _check(arrivals, whole.services)
+
+
+def _check(arrivals: np.ndarray, services: np.ndarray) -> dict[str, Finding]:
     questions = {
         "steady": "Is the rate steady?",
         "exponential": "Are the gaps exponential?",

@@ -41,6 +41,16 @@ def p_steady(groups: list[np.ndarray]) -> float:
     return float(special.fdtrc(len(groups) - 1, freedom, between / max(within, 1e-12)))
 
 
+def p_same_rate(sizes: np.ndarray, means: np.ndarray, levelled: np.ndarray) -> float:
+    """The likelihood-ratio test that groups of gaps have one mean.
+
+    ``levelled`` holds each gap over its group's mean. Gaps that vary more than exponential ones
+    make the means vary more too, and the test allows for that.
+    """
+    ratio = 2 * sizes @ np.log(np.average(means, weights=sizes) / means)
+    return float(special.chdtrc(sizes.size - 1, max(ratio, 0) / max(levelled.var(), 1)))
+
+
 def counts(arrivals: np.ndarray, windows: int) -> np.ndarray:
     """Count the arrivals in equal windows."""
     return np.histogram(arrivals, windows)[0]
