@@ -129,7 +129,7 @@ def window_picker() -> Lab:
         plots.theory(against, [2, top], [2, top], "observed = predicted")
         plots.simulated(against, np.minimum(every[:, 0], top), every[:, 1], "each window")
         chosen = min(predicted, top), observed
-        against.plot(*chosen, "D", color="black", label="your window", zorder=5)
+        plots.setting(against, *chosen, "your window")
         against.set(xscale="log", yscale="log", xlim=(1.5, 1.4 * top), ylim=(1.5, 1.4 * top))
         against.set(xlabel="predicted (ms); overload at far right", ylabel="observed (ms)")
         formula = f"{predicted:.0f} ms" if part.load < 1 else "none"
