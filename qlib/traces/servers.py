@@ -28,7 +28,7 @@ def count_servers(trace: Trace) -> tuple[int, int]:
     starts = _apart(trace, trace.arrivals, trace.waits + services) + trace.waits
     most = int(_under_way(starts, services - slack).max(initial=1))
     if len(trace) >= 30:  # an end that is an hour late would overlap many services
-        services = np.where(services > 2 * np.sort(services)[-3], np.median(services), services)
+        services = np.where(services > 2 * np.sort(services)[-3], 0, services)
     levels = np.sort(_under_way(starts, services - slack))
     waited = np.count_nonzero(trace.waits > slack + 0.1 * services.mean())
     often = max(round(waited / 5), 1)
