@@ -47,6 +47,8 @@ class Origin:
         When it was handed in, as the platform wrote it. The files of one try share it.
     reply
         The name under which the platform takes a page of feedback back.
+    typed
+        The ID in the notebook, which is only the student's word.
     """
 
     student: str = ""
@@ -58,6 +60,7 @@ class Origin:
     late: bool = False
     upload: int = 0
     reply: str = ""
+    typed: str = ""
 
     @property
     def moment(self) -> float:
@@ -71,6 +74,8 @@ Origins = dict[str, list[Origin]]
 
 def is_from_platform(name: str) -> bool:
     """Tell whether a name at the top of a download is one that a platform gives."""
+    if name.startswith("gradebook_"):  # Blackboard's name for the whole download
+        return False
     patterns = (_CANVAS, _MOODLE, _BLACKBOARD, _BRIGHTSPACE)
     return any(pattern.fullmatch(name) for pattern in patterns)
 

@@ -72,12 +72,16 @@ def _table(rows: list[Row], points: dict[str, float], policy: Policy) -> bytes:
         columns["submitted"] = lambda row: str(row.standing.time or "")
         columns["days_late"] = lambda row: None if row.is_absent else row.standing.days_late
     if policy.is_given:
-        columns["counts"] = lambda row: "not yet" if row.waits else "yes" if row.counts else "no"
+        columns["counts"] = _counts
     lines: list[list[Cell]] = [[*columns, *points]]
     for row in rows:
         scores = [None if row.is_absent else row.scores[name].points for name in points]
         lines.append([*(cell(row) for cell in columns.values()), *scores])
     return csv_table(lines)
+
+
+def _counts(row: Row) -> str:
+    return "not yet" if row.waits else "" if row.is_absent else "yes" if row.counts else "no"
 
 
 def csv_table(lines: Iterable[Iterable[Cell]]) -> bytes:

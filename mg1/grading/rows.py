@@ -191,5 +191,7 @@ def _absent(rows: list[Row], roster: Roster) -> list[Row]:
                 row.notes.append(f"excused: the roster says {person.grade}")
             elif person in perhaps:
                 row.notes, row.waits = [f"absent, unless {perhaps[person]} is theirs"], Wait.MATCH
+            elif person.submitted:
+                row.notes.append("the roster shows a submission that the download lacks")
             absent.append(row)
     return absent

@@ -26,6 +26,7 @@ from mg1.grading.platforms import (
     is_from_platform,
     is_receipt,
 )
+from qlib.course.identity import typed_id
 
 _COPY_MARK = re.compile(r"( ?\(\d{1,2}\)|-Copy\d+|( -)? copy( \d+)?)+$", re.IGNORECASE)
 _EXTENSION = re.compile(r"(\.ipynb)?\.[a-z][a-z0-9]{0,4}$", re.IGNORECASE)
@@ -182,4 +183,4 @@ def _read(
         except Unreadable as error:
             yield Submission(origin, file.path, notes=[str(error)])
         else:
-            yield Submission(origin, file.path, notebook)
+            yield Submission(replace(origin, typed=typed_id(notebook)), file.path, notebook)

@@ -94,6 +94,11 @@ def _match(origin: Origin, roster: Roster, knows_ids: bool) -> Match:
         people = [person for person in owners if _resembles(_less_ids(name, person), person.name)]
     by_name = not people
     people = people or _named(name, roster)
+    if not people and (partly := _partly_named(name, roster)):
+        # "Ada" or "Ada King Lovelace" is not enough by itself, and nor is a typed ID.
+        if len(partly) > 1 or partly != holders(origin.typed, roster):
+            return _nobody(f"could be {_either(partly)}", partly)
+        people = partly
     if len(people) == 1:
         return Match(people[0], by_name=by_name)
     if people:
@@ -143,6 +148,12 @@ def _but_for_zeros(text: str, roster: Roster) -> list[Person]:
 
 def _named(name: str, roster: Roster) -> list[Person]:
     return [person for person in roster.people if same_name(name, person.name)]
+
+
+def _partly_named(name: str, roster: Roster) -> list[Person]:
+    own = set(_words(name))
+    others = ((person, set(_words(person.name))) for person in roster.people)
+    return [person for person, words in others if own & words and (own < words or words < own)]
 
 
 def _words(name: str) -> list[str]:

@@ -152,7 +152,7 @@ def column(rows, *names):
     return [tuple(row[name] for name in names) if names[1:] else row[names[0]] for row in rows]
 
 
-@pytest.mark.parametrize("top", ["", "export/"])
+@pytest.mark.parametrize("top", ["", "gradebook_MG_Essay_2026-03-04-10-00-00/"])
 @pytest.mark.parametrize(
     "platform, expected",
     [
@@ -229,7 +229,7 @@ def test_canvas_matches_by_number_and_names_what_is_amiss(report):
         ("doejane_12", "123", "50", "yes"),
         ("doejane_99", "", "100", "not yet"),
         ("núñezjosé_13", "00456", "0", "not yet"),
-        ("'=1+1", "00789", "", "yes"),
+        ("'=1+1", "00789", "", ""),
     ]
     own, copied, stranger, zeros, absent = column(out.rows, "status")
     assert "not their own" not in own and "own: typed that of Doe, Jane (line 4)" in copied
@@ -282,6 +282,11 @@ def test_moodle_gives_its_times_and_extensions_and_its_number_is_no_id(report):
     assert "60 out of 100" in page and "You earned 80, less a late penalty of 20" in page
 
 
+def test_a_download_older_than_the_worksheet_is_noticed(report):
+    rows = report({"Jane Doe_11_assignsubmission_file/a.ipynb": 5}, blank(MOODLE)).rows
+    assert ["download lacks" in row["status"] for row in rows] == [False, True, True, False]
+
+
 def test_a_german_worksheet_saved_by_excel(report):
     work = {"Jörg Weiß_11_assignsubmission_file/a.ipynb": (75, "001234")}
     out = report(work, blank(GERMAN).encode("cp1252"), **DUE)
@@ -307,6 +312,16 @@ def test_a_plain_list_never_guesses(report, files, ids):
     assert column(out.rows, "id")[: len(ids)] == ids
     grades = {row["Student ID"]: row["bakery"] for row in csv.DictReader(lines(out.upload))}
     assert grades == {each: "50.00" * (each in ids) for each in ("001", "1", "002")}
+
+
+@pytest.mark.parametrize(
+    "name, typed, found",
+    [("bo", "002", "002"), ("Bo Xi Li", "002", "002"), ("bo", "001", ""), ("jane", "001", "")],
+)
+def test_part_of_a_name_needs_its_owners_id(report, shared_course, name, typed, found):
+    path = f"{name}/a.ipynb"
+    out = report({path: 5}, PLAIN, extra={path: shared_course.content(typed)})
+    assert out.rows[0]["id"] == found
 
 
 def lines(content):
