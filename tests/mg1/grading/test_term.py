@@ -15,7 +15,7 @@ import nbformat
 import pytest
 from babel.dates import format_date
 
-from mg1.cli import COMMANDS, main
+from mg1.cli import main
 from mg1.errors import CourseError
 from mg1.grading import reports, totals
 from mg1.grading.gradebook import Score
@@ -110,7 +110,6 @@ def download(course, path, files, top=""):
 def no_picture(monkeypatch):
     """Drawing it takes longer than all the rest."""
     monkeypatch.setattr(reports.Summary, "picture", lambda self: b"")
-    monkeypatch.setitem(COMMANDS, "totals", ("mg1.grading.totals", "join a term's grades"))
 
 
 @pytest.fixture
