@@ -1,6 +1,6 @@
 """The course and its manual as a static site.
 
-Build it from the project's root, so that links are the same as on GitHub and in JupyterLab:
+`mg1 book` builds it from the project's root, so that links are the same as on GitHub:
 
     sphinx-build -W -c docs . site
 """
@@ -49,9 +49,11 @@ toc_object_entries_show_parents = "hide"
 html_theme = "sphinx_book_theme"
 html_theme_options = {
     "use_download_button": True,
+    "navigation_with_keys": False,  # the arrow keys belong to the sliders
     "home_page_in_toc": True,
     "navbar_persistent": [],  # the sidebar has a search box already
 }
+html_context = {"default_mode": "auto"}
 html_static_path = ["_site/static"]
 html_css_files = ["course.css"]
 html_sourcelink_suffix = ""

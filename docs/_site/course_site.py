@@ -1,13 +1,24 @@
-"""A Sphinx extension: list pages as they appear, add a front door, and check every link."""
+"""A Sphinx extension: list the pages, make labs and exercises live, and check every link."""
 
 import json
+import re
+import shutil
 from functools import cache
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
+from zlib import crc32
 
 from bs4 import BeautifulSoup
 from sphinx.application import Sphinx
+from sphinx.config import Config
 from sphinx.util import logging
+
+from mg1.authoring import book
+from mg1.authoring.book.checks import exercise_page
+from mg1.authoring.book.frames import Recipe, draw_labs, find_labs, fingerprint
+from mg1.authoring.book.labs import FOLDER, lab_markdown
+from mg1.authoring.book.markup import markdown_cell
+from mg1.material import visible_files
 
 logger = logging.getLogger(__name__)
 
@@ -21,6 +32,7 @@ PARTS = {
         "README",
         "docs/studying",
         "docs/teaching",
+        "docs/book",
         "docs/authoring",
         "docs/grading",
         "docs/jupyterhub",
@@ -30,6 +42,7 @@ PARTS = {
         "docs/",
     ],
 }
+SCRIPTS = {"mg1-lab": ["labs.js"], "mg1-question": ["judge.js", "checks.js"]}
 REDIRECT = '<!doctype html><meta http-equiv="refresh" content="0; url=docs/index.html">\n'
 
 
@@ -44,22 +57,64 @@ def list_pages(app: Sphinx, docname: str, source: list[str]) -> None:
             entries += [name for name in unlisted if name.startswith(prefix)]
             unlisted = [name for name in unlisted if name not in entries]
         lines = "\n".join("Installing </README>" if e == "README" else f"/{e}" for e in entries)
-        source[0] += f"\n```{{toctree}}\n:caption: {caption}\n:maxdepth: 1\n\n{lines}\n```\n"
+        source[0] += f"\n```{{toctree}}\n:caption: {caption}\n:hidden:\n\n{lines}\n```\n"
 
 
 def adapt_exercises(app: Sphinx, docname: str, source: list[str]) -> None:
-    """Tell a solution from its exercise by the title, and show the exercise's default numbers."""
+    """Tell a solution from its exercise by the title, and let the exercise check itself."""
     folder, _, name = docname.partition("/")
     if folder == "solutions":
         source[0] = source[0].replace('"# Exercises ', '"# Solutions ', 1)
     elif folder == "exercises":
-        worked = json.loads(Path(app.srcdir, "solutions", f"{name}.ipynb").read_bytes())
-        numbers = {c["id"]: c["outputs"] for c in worked["cells"] if c["id"].endswith("-given")}
-        blank = json.loads(source[0])
-        for cell in blank["cells"]:
-            if cell["id"] in numbers:
-                cell["outputs"] = numbers[cell["id"]]
-        source[0] = json.dumps(blank)
+        blank, worked = (Path(app.srcdir, part, f"{name}.ipynb") for part in (folder, "solutions"))
+        for path in worked, *blank.parent.glob("*.py"):
+            app.env.note_dependency(str(path))
+        source[0] = json.dumps(exercise_page(blank, worked))
+
+
+def labs_of(app: Sphinx, docname: str) -> dict[int, Recipe]:
+    return find_labs(Path(app.srcdir, f"{docname}.ipynb"), app.config.draft_labs)
+
+
+def draw_frames(app: Sphinx) -> None:
+    """Draw the labs that have changed, and delete the frames that no page shows any more."""
+    lectures = sorted(name for name in app.env.found_docs if name.startswith("lectures/"))
+    recipes = [recipe for name in lectures for recipe in labs_of(app, name).values()]
+    folder, keys = Path(app.outdir, FOLDER), {recipe.key for recipe in recipes}
+    draw_labs(recipes, folder)
+    for old in folder.glob("*/"):
+        if old.name not in keys:
+            shutil.rmtree(old)
+
+
+def place_labs(app: Sphinx, docname: str, source: list[str]) -> None:
+    """Put a live lab in place of each lab's cell, and of ``<!-- first lab of LECTURE -->``."""
+    site = Path(app.outdir)
+
+    def first_lab(marker: re.Match[str]) -> str:
+        return lab_markdown(next(iter(labs_of(app, marker[1]).values())), site, docname) or ""
+
+    if docname == app.config.root_doc:
+        source[0] = re.sub(r"<!-- first lab of (\S+) -->", first_lab, source[0])
+    elif docname.startswith("lectures/"):
+        notebook = json.loads(source[0])
+        for place, recipe in labs_of(app, docname).items():
+            if text := lab_markdown(recipe, site, docname):
+                notebook["cells"][place] = markdown_cell(notebook["cells"][place], text)
+        source[0] = json.dumps(notebook)
+
+
+def add_scripts(app: Sphinx, page: str, template: str, context: dict, *_: object) -> None:
+    """Give a page the scripts that its parts need, and no others."""
+    for part, scripts in SCRIPTS.items():
+        if f'class="{part}"' in context.get("body", ""):
+            for script in scripts:
+                app.add_js_file(script, priority=400, loading_method="defer")  # before MathJax
+
+
+def note_code(app: Sphinx, config: Config) -> None:
+    makers = visible_files(Path(book.__file__).parent)
+    config.course_code = f"{fingerprint()} {crc32(b''.join(map(Path.read_bytes, makers)))}"
 
 
 def reread_front_page(app: Sphinx, *_: object) -> list[str]:
@@ -99,6 +154,12 @@ def broken_links(site: Path) -> list[str]:
 
 
 def setup(app: Sphinx) -> dict[str, bool]:
+    app.add_config_value("draft_labs", False, "env")
+    app.add_config_value("course_code", "", "env")  # when it changes, every page is read again
+    app.connect("config-inited", note_code)
+    app.connect("env-before-read-docs", lambda app, *_: draw_frames(app))
+    app.connect("html-page-context", add_scripts)
+    app.connect("source-read", place_labs)
     app.connect("source-read", list_pages)
     app.connect("source-read", adapt_exercises)
     app.connect("env-get-outdated", reread_front_page)

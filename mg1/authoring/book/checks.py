@@ -1,0 +1,90 @@
+"""An exercise set as it stands in the book, with forms that ``checks.js`` judges."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mg1.authoring.book.markup import markdown_cell, render
+from qlib.course.checking.answers import Answer, Choice, Number, resolve
+from qlib.course.checking.questions import Question, checks_file, load_questions
+
+HOW = (
+    "**How this works.** Type an answer and press *Check*, as often as you like: it knows the "
+    "usual slips, and names them. Give at least three significant figures. `0.25`, `0,25`, `1/4`, "
+    "`2.5e-1` and `inf` are all understood; put spaces between the numbers of a list. Open the "
+    "hints one at a time, and only when stuck.\n\nThese are the worked solution's numbers, and "
+    "your answers stay in this browser. Work that will be graded is done in the notebook."
+)
+
+
+def typed_answers(question: Question) -> list[dict[str, Any]]:
+    """Describe each answer that is a choice or real numbers, and that rests on no code."""
+    described, earlier = [], {}
+    for name, answer in question.answers.items():
+        if answer.needs or not isinstance(answer, Number | Choice):
+            continue
+        try:
+            values = [answer.expected, *(resolve(m.value, earlier) for m in answer.mistakes)]
+        except KeyError:  # a slip is worked out from the reader's own run
+            continue
+        if isinstance(answer, Number) and any(np.iscomplexobj(v) or np.ndim(v) > 1 for v in values):
+            continue
+        earlier[name] = answer.expected
+        right, *slips = (_target(answer, value) for value in values)
+        for slip, mistake in zip(slips, answer.mistakes, strict=True):
+            slip["advice"] = mistake.verdict("").message
+        options = list(map(str, answer.options)) if isinstance(answer, Choice) else None
+        quoted = list(map(repr, answer.options)) if isinstance(answer, Choice) else None
+        described.append(
+            {"name": name, "right": right, "slips": slips, "options": options, "quoted": quoted}
+        )
+    return described
+
+
+def _target(answer: Answer, value: Any) -> dict[str, Any]:
+    if not isinstance(answer, Number):
+        return {"option": str(value)}
+    # As text, because JSON has no infinity.
+    numbers = [json.dumps(float(number)) for number in np.ravel(value)]
+    whole = np.asarray(value).dtype.kind != "f"
+    return {"numbers": numbers, "whole": whole, **asdict(answer.tolerance(value))}
+
+
+def exercise_page(notebook: Path, worked: Path) -> dict[str, Any]:
+    """Return the notebook with the worked numbers shown, and forms in place of its checks."""
+    page, name = json.loads(notebook.read_bytes()), notebook.stem
+    outputs = {cell["id"]: cell.get("outputs") for cell in json.loads(worked.read_bytes())["cells"]}
+    link = f"../../_sources/exercises/{name}/{notebook.name}"
+    forms, all_typed = {}, set()
+    for key, template in load_questions(checks_file(notebook.parent, name)).items():
+        question = template.for_student(name, "")
+        answers = typed_answers(question)
+        coded = [a for a in question.answers if a not in [answer["name"] for answer in answers]]
+        forms[key] = render(
+            "question.html",
+            key=f"{name}/{key}",
+            answers=answers,
+            coded=coded,
+            notebook=link,
+        )
+        if answers and not coded:
+            all_typed.add(f"{key}-answer")
+
+    cells = []
+    for cell in page["cells"]:
+        role = cell["id"]
+        if role in {"student-id", "setup", "summary-text", *all_typed}:
+            continue
+        if role.endswith("-given"):
+            cell |= {"outputs": outputs[role], "metadata": {"tags": ["remove-input"]}}
+        elif role in forms:
+            cell = markdown_cell(cell, forms[role])
+        elif role == "how":
+            cell = markdown_cell(cell, HOW)
+        elif role == "summary":
+            cell = markdown_cell(cell, f"## Where you stand\n\n{render('progress.html')}")
+        cells.append(cell)
+    return page | {"cells": cells}

@@ -1,0 +1,65 @@
+"""Choose the positions of a lab's controls that the book draws."""
+
+import math
+import re
+from collections.abc import Mapping
+
+from qlib.labs.controls import Clock, Control, Steps
+
+MOST_FRAMES = 200  # for one lab, unless its text mentions more settings than fit
+_WORDS = "zero one two three four five six seven eight nine ten eleven twelve thirteen fourteen"
+_WORDS += " fifteen sixteen seventeen eighteen nineteen twenty"
+
+#: For each control, the indices of the values that are kept.
+Grid = dict[str, list[int]]
+
+
+def thin(controls: Mapping[str, Control], text: str) -> Grid:
+    """Keep what the reader is sure to try, then halve the widest gaps while there is room."""
+    grid = {name: _essential(control, text) for name, control in controls.items()}
+    while True:
+        frames = math.prod(map(len, grid.values()))
+        gaps = [
+            ((high - low) / len(controls[name].values), name, (low + high) // 2)
+            for name, kept in grid.items()
+            for low, high in zip(kept, kept[1:], strict=False)
+            if high - low > 1 and frames + frames // len(kept) <= MOST_FRAMES
+        ]
+        if not gaps:
+            return grid
+        _, name, middle = max(gaps)
+        grid[name] = sorted([*grid[name], middle])
+
+
+def draft(controls: Mapping[str, Control]) -> Grid:
+    """Keep where each control starts, and one position beside it."""
+    grid = {}
+    for name, control in controls.items():
+        first = max(control.values.index(control.start) - 1, 0)
+        grid[name] = list(range(len(control.values)))[first : first + 2]
+    return grid
+
+
+def _essential(control: Control, text: str) -> list[int]:
+    """Return a slider's ends, its start and neighbours, and each value that the text mentions."""
+    values = control.values
+    numeric = all(isinstance(value, int | float) for value in values)
+    if isinstance(control, Clock) or not (isinstance(control, Steps) and numeric):
+        return list(range(len(values)))
+    mentioned = _numbers(text)
+    if re.search(r"doubl|twice|halv|half", text, re.IGNORECASE):
+        mentioned |= {2 * control.start, control.start / 2}
+    start = values.index(control.start)
+    return [
+        index
+        for index, value in enumerate(values)
+        if index in (0, start - 1, start, start + 1, len(values) - 1)
+        # A worked answer such as 0.615 falls between two positions.
+        or any(math.isclose(value, number, rel_tol=0.01) for number in mentioned)
+    ]
+
+
+def _numbers(text: str) -> set[float]:
+    figures = re.findall(r"\d+(?:\.\d+)?", re.sub(r"(?<=\d),(?=\d{3})", "", text))
+    words = set(re.findall(r"[a-z]+", text.lower()))
+    return {*map(float, figures), *(n for n, word in enumerate(_WORDS.split()) if word in words)}
