@@ -74,7 +74,8 @@ class Diagnosis:
         """Replay the trace's own customers with other servers, or closer together.
 
         ``speed=1.25`` is 25% faster, and ``demand=1.2`` is 20% more arrivals in the same time.
-        The result has ``load``, ``mean``, ``p90``, ``mean_interval`` and ``p90_interval``.
+        The result has ``load``, ``mean`` and ``p90``, with ``mean_interval`` and ``p90_interval``,
+        which are ``None`` where the sample allows none.
         """
         servers = self.servers if servers is None else whole("servers", servers)
         return what_if(self.trace, servers, positive("speed", speed), positive("demand", demand))

@@ -87,6 +87,7 @@ def test_the_examples_that_are_read():
         ("Llegada Inicio Salida", "11:50", "%I:%M:%S %p", 4),
         ("Пришёл Начало Конец", "23:50", "%d.%m.%Y %H:%M:%S", 2),
         ("datang dilayani selesai", "08:00", "%H.%M.%S", 1),
+        ("Arriv. Début Fin", "10:00", "%H:%M:%S", 1),
         ("A S D", "", "", 3),
     ],
 )
@@ -191,6 +192,13 @@ def test_a_sitting_may_keep_its_date_past_midnight():
     parts = [observed(seed=seed) for seed in range(2)]
     rows = [[f"0{k + 1}.03.2024", *row] for k in range(2) for row in clock(parts[k], "23:50")]
     holds(read(csv("Tanggal;Datang;Mulai;Selesai", rows), sittings=True)[0], *parts)
+
+
+def test_very_short_sittings_are_not_taken_for_slips():
+    parts = [0, 50, 65], [0, 100, 130, 200], [0, 60], [0, 0, 420]
+    rows = [[arrival, 5] for part in parts for arrival in part]
+    trace = read_trace(csv("arrival;service", rows), sittings=True)
+    assert tuple(part.arrivals.tolist() for part in trace.sittings) == parts
 
 
 def test_slow_arrivals_are_no_pauses():

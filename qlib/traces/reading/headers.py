@@ -27,11 +27,10 @@ TOTAL = re.compile(
 _SHORT_FOR = {
     "service": "serv srv svce srvc ser",
     "start": "strt beg bgn",
-    "end": "fin compl dept dpt depart dep",
-    "arrival": "arrv arriv arvl arrvl arr",
+    "end": "fin compl",
+    "arrival": "arrv arriv arvl arrvl",
     "duration": "dur len",
     "wait": "wt",
-    "queue": "q",
     "interarrival": "interarr ia",
     "": "tm cust",
 }

@@ -13,7 +13,10 @@ SHORTEST_PAUSE = 900  # seconds
 def breaks(
     columns: dict[str, Column], times: dict[str, np.ndarray], kind: str, split: bool
 ) -> np.ndarray:
-    """Mark the rows that begin a sitting. Unless ``split``, only a change of label may."""
+    """Mark the rows that begin a sitting. Unless ``split``, only a change of label may.
+
+    Where a sitting kept its date past midnight, ``times`` is moved on by a day.
+    """
     arrivals = times["arrival"]
     begins = np.zeros(arrivals.size, dtype=bool)
     if "sitting" in columns:
@@ -33,9 +36,9 @@ def breaks(
         new_day[1:] &= np.diff(arrivals // DAY) <= 0
     if back.any() and _several_lines(times, back):
         back &= ~_overtaken(times, back)
-    if arrivals.size >= 5 * (np.count_nonzero(back) if split else 1):
+    if arrivals.size >= 5:
         cause = "is out of order with the rows around it: the clock goes back. Correct it."
-        column.blame(_strays(arrivals, back & ~new_day, begins | new_day), cause)
+        column.blame(_strays(arrivals, back & ~new_day, begins | new_day, split), cause)
     if split or not (back | new_day).any():
         return begins | back | new_day
     row = int(np.argmax(back | new_day))
@@ -91,20 +94,26 @@ def _several_lines(times: dict[str, np.ndarray], back: np.ndarray) -> bool:
 
 
 def _overtaken(times: dict[str, np.ndarray], back: np.ndarray) -> np.ndarray:
-    """Mark rows that were written down when served: their stay overlaps the one above."""
+    """Mark rows that were written down when served, or when they left."""
     stays = times["end"] - times["arrival"]
-    return (times["end"] >= np.roll(times["arrival"], 1)) & (stays <= 3 * stays[~back].max())
+    in_turn = [np.diff(times[role], prepend=np.inf) >= 0 for role in ("start", "end")]
+    return np.any(in_turn, axis=0) & (stays <= 3 * stays[~back].max())
 
 
-def _strays(arrivals: np.ndarray, back: np.ndarray, begins: np.ndarray) -> list[int]:
+def _strays(arrivals: np.ndarray, back: np.ndarray, begins: np.ndarray, split: bool) -> list[int]:
     """Return the single rows without which the clock would not go back."""
-    strays, last = [], arrivals.size - 1
+    strays, opening, last = [], 0, arrivals.size - 1
     usual = np.median(np.abs(np.diff(arrivals))) if back.any() else 0
     for row in np.flatnonzero(back).tolist():
         final, second = row == last or begins[row + 1], row == 1 or begins[row - 1]
         too_early = final or arrivals[row + 1] >= arrivals[row - 1]
         too_late = second or arrivals[row] >= arrivals[row - 2]
         far = arrivals[row - 1] - arrivals[row] > 10 * usual
-        if too_early or too_late:
+        short = row - opening < 10 and not far and not final
+        if split and short and (row - opening < 4 or arrivals[row] <= arrivals[opening] + usual):
+            opening = row  # after so few rows, a clock that starts again looks much the same
+        elif too_early or too_late:
             strays.append(row - (too_late and (not too_early or (final and far))))
+        else:
+            opening = row
     return strays

@@ -140,7 +140,10 @@ def _search(layout: Layout, head: Head, named: dict[str, str], way: str) -> _Can
         if _complete(places := _places(row, named, short), named):
             rest = head[number + 1 :]
             row, places = _settle_header(row, places, rest, named, short)
-            return _Candidate(layout, line, row, places, _title(head[:number]), rest)
+            found = _Candidate(layout, line, row, places, _title(head[:number]), rest)
+            if short and not {"start", "wait", "service"} & set(places):
+                return _search(layout, head, named, "contents") or found  # there may be a start
+            return found
     return None
 
 
