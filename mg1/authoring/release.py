@@ -3,11 +3,13 @@
 import argparse
 from pathlib import Path
 
-from mg1.authoring.assignments import find_assignments
+from mg1.authoring.assignments import QUESTIONS_HELP, find_assignments
 from mg1.authoring.bundle import bundle_files
 from mg1.authoring.colab import colab_files, wheel_address, wheel_name
 from mg1.authoring.generate import student_files
 from mg1.authoring.packing import Files, zipped
+from mg1.authoring.quiz import PREFIX
+from mg1.authoring.seal import sealed_files
 from mg1.errors import CourseError
 from mg1.material import write_whole
 
@@ -27,6 +29,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DIR",
         help="also take your own assignments, kept in DIR/NAME/NAME.ipynb",
     )
+    parser.add_argument(
+        "--sealed",
+        action="store_true",
+        help="for work that counts: the checks that students get know no answers",
+    )
+    parser.add_argument("--questions", nargs="+", metavar="SET:Q,Q", help=QUESTIONS_HELP)
     parser.add_argument(
         "--colab",
         action="store_true",
@@ -48,14 +56,35 @@ def run(args: argparse.Namespace) -> None:
     if args.url is not None and not args.colab:
         raise CourseError("--url says where Colab finds the wheel, so it needs --colab")
     url = "" if args.url is None else wheel_address(args.url)
-    chosen = find_assignments(args.source, args.names)
-    assignments = {folder.name: student_files(folder) for folder in chosen}
+    chosen = find_assignments(args.source, args.names, args.questions)
+    assignments = {folder.name: _files(folder, args.sealed) for folder in chosen}
     _write(out, colab_files(assignments, url) if args.colab else bundle_files(assignments))
     print(f"Wrote {out}, with the lectures and {', '.join(assignments)}.")
+    for name in assignments:
+        if name.startswith(PREFIX):
+            source = f' --source "{args.source}"' if args.source else ""
+            print(f"To grade it: mg1 grade {name} SUBMISSIONS --out DIR{source}")
     if url:
         print(f"Publish its {wheel_name()} at {url}, open to all without a login.")
     elif args.colab:
         print(f"Students need their notebook and {wheel_name()}, which they upload to Colab.")
+
+
+def _files(folder: Path, sealed: bool) -> Files:
+    files = student_files(folder)
+    if not sealed:
+        return files
+    given = sealed_files(folder, files)
+    others = [
+        name for name in files if not name.endswith((".ipynb", "_checks.py", "_questions.py"))
+    ]
+    if named := [name for name in others if name in given]:
+        print(f"{folder.name}: handed out, as the notebook names them: {', '.join(named)}.")
+    if unnamed := [name for name in others if name not in given]:
+        print(
+            f"{folder.name}: kept back, as the notebook does not name them: {', '.join(unnamed)}."
+        )
+    return given
 
 
 def _write(out: Path, files: Files) -> None:

@@ -135,7 +135,7 @@ class Number(Answer):
             return self.right()
         given, wanted = as_numbers(value), np.squeeze(expected)
         if given is None:
-            return self.wrong(f"should be {describe_shape(wanted)}, but is {_unreadable(value)}")
+            return self.wrong(f"should be {describe_shape(wanted)}, but is {unreadable(value)}")
         opening = f"= {brief(value)} is not right."
         for mistake in self.mistakes:
             slip = resolve(mistake.value, earlier)
@@ -156,7 +156,8 @@ class Number(Answer):
         return self.wrong(f"{opening} Reread what is asked for, or open the next hint.")
 
 
-def _unreadable(value: Any) -> str:
+def unreadable(value: Any) -> str:
+    """Say what a value is that cannot be read as numbers."""
     if value is None:
         return "None. Is it the result of `print`, or of a function with no `return`?"
     if callable(value):

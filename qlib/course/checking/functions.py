@@ -1,10 +1,10 @@
 """The kinds of answer that are functions: exact ones, and simulations."""
 
+import copy
 import inspect
-import traceback
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -28,7 +28,10 @@ def result_for(source: Any, cases: Sequence[Case], index: int) -> Any:
 
 
 class Function(Answer):
-    """A function that the student writes, tried on several inputs."""
+    """A function that the student writes, tried on several inputs.
+
+    An expected result of ``...`` accepts any value.
+    """
 
     def __init__(
         self,
@@ -49,6 +52,27 @@ class Function(Answer):
     @property
     def needs(self) -> list[str]:
         return []
+
+    def on_cases(self, cases: Sequence[Any], expected: Any = None) -> Self:
+        """The same question on other cases. Results that are listed must be listed anew."""
+        if expected is None and not callable(self.expected):
+            raise ValueError(f"the hidden cases of {self.name!r} need their own expected results")
+        other = copy.copy(self)
+        other.cases = as_cases(cases)
+        other.expected = self.expected if expected is None else expected
+        other.mistakes = [mistake for mistake in self.mistakes if callable(mistake.value)]
+        return other
+
+    def judge_unseen(self, value: Any) -> Verdict:
+        """Judge a function in words that give no input away."""
+        verdict = self.judge(value, {})
+        if verdict.status == "right":
+            return verdict
+        message = f"`{self.name}` fails on other inputs than those of the visible check."
+        if verdict.mistake:
+            advice = [slip.advice for slip in self.mistakes if slip.label == verdict.mistake]
+            message = " ".join([message, f"Likely slip: {verdict.mistake}.", *advice[:1]])
+        return Verdict("wrong", message, verdict.mistake)
 
     def arguments(self, index: int) -> Case:
         """What the student's function is called with in one case."""
@@ -76,20 +100,20 @@ class Function(Answer):
                 "own version; use qlib outside the function, to compare."
             )
             return Verdict("wrong", message, "qlib's own version")
-        if outcome.value is ... or isinstance(outcome.error, NotImplementedError):
+        if outcome.value is ...:
             if outcome.printed:
                 return self.wrong("prints, but still ends in `return ...`. Return your result.")
             return self.unanswered()
         call = f"`{self.name}({_spell(function, self.arguments(index))})`"
         if outcome.error is not None:
-            return Verdict("wrong", f"{call} raised {_explain(outcome.error)}")
+            return Verdict("wrong", f"{call} raised {outcome.error}")
         if outcome.value is None:
             if outcome.printed:
                 message = f"{call} prints its result. Hand it back with `return` instead."
                 return Verdict("wrong", message, "print for return")
             return Verdict("wrong", f"{call} returned nothing. Does it reach a `return`?")
         expected = result_for(self.expected, self.cases, index)
-        if self.tolerance.accepts(outcome.value, expected):
+        if expected is ... or self.tolerance.accepts(outcome.value, expected):
             return None
         opening = f"{call} returned `{brief(outcome.value)}`; {self._wanted(outcome, expected)}."
         for mistake in self.mistakes:
@@ -143,10 +167,3 @@ def _spell(function: Any, arguments: Case) -> str:
     except (TypeError, ValueError):
         return ", ".join(texts)
     return ", ".join(f"{name}={text}" for name, text in bound.items())
-
-
-def _explain(error: BaseException) -> str:
-    text = f"{type(error).__name__}: {str(error)[:200]}"
-    frames = traceback.extract_tb(error.__traceback__)[1:]
-    own = [frame.line for frame in frames if frame.filename == frames[0].filename and frame.line]
-    return f"{text}, at the line `{own[-1]}`." if own else f"{text}."

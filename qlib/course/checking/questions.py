@@ -3,7 +3,7 @@
 import math
 import runpy
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from pathlib import Path
 from typing import Any, TypeVar
@@ -33,7 +33,7 @@ class Question:
     """One student's version of a question. A function marked with `question` fills it in."""
 
     def __init__(self, assignment: str, student_id: str) -> None:
-        self._assignment, self._student_id = assignment, student_id
+        self.assignment, self.student_id = assignment, student_id
         self.givens: dict[str, Given] = {}
         self.answers: dict[str, Answer] = {}
 
@@ -72,9 +72,9 @@ class Question:
             raise ValueError(f"{name!r} has no values to be drawn from")
 
         def pick(key: str, default: Any) -> Any:
-            if not self._student_id:
+            if not self.student_id:
                 return default
-            option = options[draw(self._assignment, self._student_id, key, len(options))]
+            option = options[draw(self.assignment, self.student_id, key, len(options))]
             # Through Decimal, three steps of 0.1 are 0.3 and not 0.30000000000000004.
             return option if between is None else type(step)(option * Decimal(str(step)))
 
@@ -172,8 +172,15 @@ class Question:
         self.answers[answer.name] = answer
         return answer
 
-    def judge(self, variables: Mapping[str, Any]) -> list[Verdict]:
-        """Judge each answer, looking it up by name among the student's variables."""
+    def judge(
+        self,
+        variables: Mapping[str, Any],
+        by: Callable[[Answer, Any, Mapping[str, Any]], Verdict] | None = None,
+    ) -> list[Verdict]:
+        """Judge each answer, looking it up by name among the student's variables.
+
+        `by`, if given, is called in place of each answer's own `judge`.
+        """
         verdicts = []
         right: dict[str, Any] = {}
         for name, answer in self.answers.items():
@@ -185,7 +192,7 @@ class Question:
                     "unanswered", f"`{name}` is checked once `{missing[0]}` is right."
                 )
             else:
-                verdict = answer.judge(value, right)
+                verdict = by(answer, value, right) if by else answer.judge(value, right)
             if verdict.status == "right":
                 right[name] = value
             verdicts.append(verdict)
@@ -199,10 +206,11 @@ class Template:
     title: str
     points: float
     fill: Callable[[Question], None] | None
+    origin: str | None = None  # the set that a quiz took it from, whose numbers it keeps
 
     def for_student(self, assignment: str, student_id: str) -> Question:
         """Make the version that belongs to this normalised ID."""
-        version = Question(assignment, student_id)
+        version = Question(self.origin or assignment, student_id)
         if self.fill:
             self.fill(version)
         return version
@@ -227,3 +235,9 @@ def load_questions(path: Path) -> dict[str, Template]:
     """Read a file of checks, and return its questions in order."""
     names = runpy.run_path(str(path))
     return {name: value for name, value in names.items() if isinstance(value, Template)}
+
+
+def taken_from(path: Path, assignment: str) -> dict[str, Template]:
+    """Read another assignment's checks, for a quiz that asks some of its questions."""
+    found = load_questions(path)
+    return {key: replace(one, origin=one.origin or assignment) for key, one in found.items()}

@@ -1,23 +1,24 @@
 """What a student's notebook calls: show my numbers, check my answer, sum up."""
 
-import copy
 import os
 import sys
 from collections.abc import Iterator, Mapping, MutableMapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
 from qlib.course.checking.answers import Status, Verdict
 from qlib.course.checking.compare import brief, settled
-from qlib.course.checking.functions import Function, as_cases
+from qlib.course.checking.functions import Function
 from qlib.course.checking.questions import Question, Template, checks_file, load_questions
+from qlib.course.checking.sealed import load_sealed, sealed_file
 from qlib.course.checking.views import MARKS, Box
 from qlib.course.checking.watch import private_copy
 from qlib.course.identity import ID_VARIABLE, normalise_id
 from qlib.course.material import shipped_root
 
-HEADINGS = {"right": "right", "wrong": "not right yet", "unanswered": "not answered yet"}
+ID_CHANGED = "Your ID has changed. Choose Run ▸ Run All Cells to get your new numbers."
 
 
 class CheckFailed(AssertionError):
@@ -26,6 +27,10 @@ class CheckFailed(AssertionError):
 
 class Sheet:
     """One student's copy of an assignment. `open_sheet` makes it."""
+
+    _HEADINGS = {"right": "right", "wrong": "not right yet", "unanswered": "not answered yet"}
+    _TOTAL = "{:g} of the {:g} points that can be checked here"
+    _RIGHT_EDGE = "right"
 
     def __init__(
         self, name: str, templates: Mapping[str, Template], variables: MutableMapping[str, Any]
@@ -58,8 +63,7 @@ class Sheet:
         if not question.answers:
             raise ValueError(f"{key} of {self.name} asks for nothing that can be checked")
         if normalise_id(self._variables.get(ID_VARIABLE)) != self.student_id:
-            advice = "Your ID has changed. Choose Run ▸ Run All Cells to get your new numbers."
-            verdicts = [Verdict("wrong", advice)]
+            verdicts = [Verdict("wrong", ID_CHANGED)]
         else:
             for name in question.answers:
                 if isinstance(self._variables.get(name), Iterator):
@@ -67,30 +71,24 @@ class Sheet:
             verdicts = question.judge(self._variables)
         status = self._report(key, verdicts, hidden=False)
         if status != "right" and os.environ.get("NBGRADER_EXECUTION"):
-            raise CheckFailed(f"{key} is {HEADINGS[status]}")
+            raise CheckFailed(f"{key} is {self._HEADINGS[status]}")
 
     def hidden(self, key: str, name: str, cases: Sequence[Any], expected: Any = None) -> None:
         """Try a function on further cases, in a hidden test; say nothing unless it fails.
 
         `expected` is needed only where the visible check lists its results.
         """
-        visible = self.question(key).answers.get(name)
-        if not isinstance(visible, Function):
-            raise ValueError(f"{key} of {self.name} asks for no function called {name!r}")
-        if expected is None and not callable(visible.expected):
-            raise ValueError(f"the hidden cases of {name!r} need their own expected results")
-        answer = copy.copy(visible)
-        answer.cases = as_cases(cases)
-        answer.expected = visible.expected if expected is None else expected
-        answer.mistakes = [mistake for mistake in visible.mistakes if callable(mistake.value)]
-        verdict = answer.judge(self._variables.get(name), {})
+        answer = self._function(key, name).on_cases(cases, expected)
+        verdict = answer.judge_unseen(self._variables.get(name))
         if verdict.status != "right":
-            # The verdict's own message would give the inputs away.
-            message = f"`{name}` fails on other inputs than those of the visible check."
-            if verdict.mistake:
-                message += f" Likely slip: {verdict.mistake}."
-            self._report(key, [Verdict("wrong", message, verdict.mistake)], hidden=True)
+            self._report(key, [verdict], hidden=True)
             raise CheckFailed(f"{key} fails a hidden test")
+
+    def _function(self, key: str, name: str) -> Function:
+        answer = self.question(key).answers.get(name)
+        if not isinstance(answer, Function):
+            raise ValueError(f"{key} of {self.name} asks for no function called {name!r}")
+        return answer
 
     def _report(self, key: str, verdicts: list[Verdict], hidden: bool) -> Status:
         seen = {verdict.status for verdict in verdicts}
@@ -107,9 +105,10 @@ class Sheet:
             "message": "\n".join(verdict.message for verdict in verdicts),
             "hidden": hidden,
         }
-        words = "partly done" if seen == {"right", "unanswered"} else HEADINGS[status]
+        words = "partly done" if seen == {"right", "unanswered"} else self._HEADINGS[status]
         rows = [(MARKS[verdict.status], verdict.message) for verdict in verdicts]
-        Box(status, f"{_label(key)}: {words}", rows, self.records[key]).show()
+        edge = self._RIGHT_EDGE if status == "right" else status
+        Box(edge, f"{_label(key)}: {words}", rows, self.records[key]).show()
         return status
 
     def summary(self) -> None:
@@ -121,38 +120,56 @@ class Sheet:
                 by_hand += template.points
             else:
                 status = self.records.get(key, {}).get("status", "unanswered")
-                mark, words = MARKS[status], HEADINGS[status]
+                mark, words = MARKS[status], self._HEADINGS[status]
                 checked += template.points
                 earned += template.points * (status == "right")
             rows.append((mark, _label(key), template.title, f"{template.points:g} points", words))
-        heading = f"{earned:g} of the {checked:g} points that can be checked here"
+        heading = self._TOTAL.format(earned, checked)
         if by_hand:
             heading += f"; {by_hand:g} more are for written work"
-        Box("right" if earned == checked else "note", heading, rows).show()
+        Box(self._RIGHT_EDGE if earned == checked else "note", heading, rows).show()
+
+
+class SealedSheet(Sheet):
+    """A sheet that holds no answers, and so can speak only of their form."""
+
+    _HEADINGS = Sheet._HEADINGS | {
+        "right": "ready to hand in (whether it is right is not checked here)",
+        "wrong": "not ready to hand in",
+    }
+    _TOTAL = "Answers worth {:g} of {:g} points are ready to hand in"
+    _RIGHT_EDGE = "note"
 
 
 def _label(key: str) -> str:
     return f"Question {key[1:]}" if key[:1] == "q" and key[1:2].isdigit() else key
 
 
-def open_sheet(assignment: str) -> Sheet:
+def open_sheet(assignment: str, *, sealed: bool = False) -> Sheet:
     """Open an assignment for the student whose ``STUDENT_ID`` is set in the calling notebook.
 
     Its checks are in ``<assignment>_checks.py``, beside the notebook. A notebook of the course
-    that has been moved away from that file uses the installed copy.
+    that has been moved away from that file uses the installed copy. ``mg1 release --sealed``
+    sets `sealed`, and hands out ``<assignment>_sealed.json`` in place of the checks.
     """
-    folders = [
-        Path.cwd(),
-        *(shipped_root() / part / assignment for part in ("solutions", "exercises")),
-    ]
-    paths = [checks_file(folder, assignment) for folder in folders]
-    path = next((path for path in paths if path.is_file()), None)
+    file_in = sealed_file if sealed else checks_file
+    path = next((p for f in _folders(assignment) if (p := file_in(f, assignment)).is_file()), None)
     if path is None:
-        raise FileNotFoundError(f"{paths[0].name} is missing: keep it in the notebook's folder")
-    sheet = Sheet(assignment, load_questions(path), sys._getframe(1).f_globals)
+        name = file_in(Path(), assignment)
+        raise FileNotFoundError(f"{name} is missing: keep it in the notebook's folder")
+    kind, load = (SealedSheet, load_sealed) if sealed else (Sheet, load_questions)
+    sheet = kind(assignment, load(path), sys._getframe(1).f_globals)
     if sheet.student_id:
         Box("note", f"These are the numbers for the ID `{sheet.student_id}`.").show()
+    elif sealed:
+        Box("wrong", "No ID: type yours in the cell above, and run both cells again.").show()
     else:
         advice = "If this work will be graded, type your ID in the cell above and run both again."
         Box("note", "No ID: these are the worked solution's numbers.", [(advice,)]).show()
     return sheet
+
+
+def _folders(assignment: str) -> Iterator[Path]:
+    yield Path.cwd()
+    with suppress(FileNotFoundError):  # the library can be installed without the notebooks
+        yield from (shipped_root() / part / assignment for part in ("solutions", "exercises"))

@@ -4,6 +4,7 @@ import functools
 import inspect
 import io
 import sys
+import traceback
 import warnings
 from collections.abc import Callable, Sequence
 from contextlib import redirect_stderr, redirect_stdout
@@ -21,9 +22,19 @@ class Outcome:
     """What came of one call. `borrowed` is the part of qlib that it should not have used."""
 
     value: Any = None
-    error: BaseException | None = None
+    error: str | None = None  # what it raised, in words that start with the error's type
     printed: bool = False
     borrowed: str | None = None
+
+
+class Elsewhere:
+    """A function that lives in another process, as a student's does during grading."""
+
+    def watched_call(
+        self, arguments: Sequence[Any], allow: Sequence[str], forbid: Sequence[str]
+    ) -> Outcome:
+        """Make the call there, with `watched_call`."""
+        raise NotImplementedError
 
 
 class _Sink(io.StringIO):
@@ -53,6 +64,8 @@ def watched_call(
 
     It is the calls that are watched, not the source text, so an alias or a helper hides nothing.
     """
+    if isinstance(function, Elsewhere):
+        return function.watched_call(arguments, allow, forbid)
     outcome, sink = Outcome(), _Sink()
 
     def is_allowed(frame: FrameType) -> bool:
@@ -80,8 +93,10 @@ def watched_call(
         sys.settrace(on_call)
         try:
             outcome.value = settled(function(*handed))
+        except NotImplementedError:
+            outcome.value = ...
         except (Exception, SystemExit) as error:
-            outcome.error = error
+            outcome.error = _explain(error)
         finally:
             sys.settrace(tracer)
     outcome.printed = sink.used
@@ -97,3 +112,10 @@ def _hand_over(argument: Any) -> Any:
 
 def _call_argument(function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Any:
     return function(*args, **kwargs)
+
+
+def _explain(error: BaseException) -> str:
+    text = f"{type(error).__name__}: {str(error)[:200]}"
+    frames = traceback.extract_tb(error.__traceback__)[1:]
+    own = [frame.line for frame in frames if frame.filename == frames[0].filename and frame.line]
+    return f"{text}, at the line `{own[-1]}`." if own else f"{text}."
