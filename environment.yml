@@ -9,6 +9,7 @@ dependencies:
   - alembic>=1.7,<2
   - babel>=2.12,<3
   - charset-normalizer>=3.3,<4
+  - cloudpickle>=3,<4
   - cycler>=0.10,<1
   - ipykernel>=6.30,<8
   - ipywidgets>=8.1,<9

@@ -12,6 +12,7 @@ from nbformat.v4 import new_markdown_cell
 from nbgrader import utils
 
 from mg1.authoring.generate import SOLUTION_TAG, student_files
+from mg1.authoring.seal import is_named, named_files, says_sealed, sealed_text
 from mg1.grading.files import Unreadable
 from qlib.course.checking.questions import checks_file, load_questions
 from qlib.course.identity import ID_VARIABLE, assignment_name
@@ -26,7 +27,7 @@ class Assignment:
         The handed-out cells, with the hidden tests and the marking guides. A cell that students
         were given has their version of its text in ``metadata.handed_out``.
     files
-        The files that go beside the notebook when it runs.
+        The checks, and the other files that go with the notebook.
     fingerprint
         Changes whenever the same submission might be graded differently.
     """
@@ -37,6 +38,7 @@ class Assignment:
         self.notebook = nbformat.reads(self.files.pop(f"{self.name}.ipynb").decode("utf-8"), 4)
         handed_out = iter(self.notebook.cells)
         self.notebook.cells = []
+        self._model: dict[str, str] = {}
         for worked in nbformat.read(folder / f"{self.name}.ipynb", as_version=4).cells:
             if SOLUTION_TAG not in worked.metadata.get("tags", []):
                 self._add(next(handed_out), worked)
@@ -56,7 +58,9 @@ class Assignment:
         self.notebook.cells.append(cell)
         if not utils.is_solution(cell):
             cell.source = worked.source
-        elif is_written(cell) and cell.cell_type == "markdown":
+            return
+        self._model[grade_id(cell)] = worked.source
+        if is_written(cell) and cell.cell_type == "markdown":
             self.notebook.cells.append(new_markdown_cell(f"**Model answer.**\n\n{worked.source}"))
 
     def _last_given(self) -> NotebookNode:
@@ -72,9 +76,39 @@ class Assignment:
             if utils.is_grade(cell) or utils.is_task(cell)
         }
 
-    def blank(self) -> NotebookNode:
+    @property
+    def prose(self) -> list[str]:
+        """The questions that are answered in words."""
+        return [grade_id(c) for c in self.notebook.cells if is_written(c) and c.cell_type != "code"]
+
+    def blank(self, sealed: bool = False) -> NotebookNode:
         """Return a copy of the notebook to fill in."""
-        return copy.deepcopy(self.notebook)
+        notebook = copy.deepcopy(self.notebook)
+        for cell in notebook.cells:
+            if sealed and "handed_out" in cell.metadata:
+                cell.metadata.handed_out = sealed_text(cell, cell.metadata.handed_out)
+        return notebook
+
+    def solved(self) -> NotebookNode:
+        """Return a copy of the notebook as a student with the model answers has it."""
+        notebook = self.blank()
+        for cell in filter(utils.is_solution, notebook.cells):
+            cell.source, cell.metadata.own = self._model[grade_id(cell)], True
+        return notebook
+
+    def kernel_files(self, sealed: bool) -> dict[str, bytes]:
+        """Return the files that a student's code may see: none that is there for the checks."""
+        texts = [cell.metadata.get("handed_out", "") for cell in self.notebook.cells]
+        named = named_files(self.name, self.files, "\n".join(texts))
+        rest = {name: content for name, content in self.files.items() if name not in named}
+        checks = b"\n".join(content for name, content in rest.items() if name.endswith(".py"))
+        return named | {
+            name: content
+            for name, content in rest.items()
+            if not (
+                sealed or name.endswith(".py") or is_named(name, checks.decode(errors="replace"))
+            )
+        }
 
     def recognise(self, submitted: NotebookNode) -> None:
         """Raise `Unreadable` unless a submitted notebook is this assignment."""
@@ -97,6 +131,12 @@ def grade_id(cell: NotebookNode) -> str:
 def is_written(cell: NotebookNode) -> bool:
     """Tell whether a person marks this cell."""
     return bool(utils.is_task(cell) or utils.is_grade(cell) and utils.is_solution(cell))
+
+
+def is_sealed(submitted: NotebookNode) -> bool:
+    """Tell whether a submitted notebook showed its student the numbers of a sealed release."""
+    code = "\n".join(cell.source for cell in submitted.cells if cell.cell_type == "code")
+    return says_sealed(code) if "open_sheet(" in code else "sealed" in submitted.metadata.mg1
 
 
 def is_test(cell: NotebookNode) -> bool:

@@ -9,9 +9,9 @@ from typing import Any
 from nbformat import NotebookNode
 
 from mg1.errors import CourseError
-from mg1.grading.assignment import Assignment, digest
-from mg1.grading.results import Result, grade
-from mg1.grading.runner import Limits
+from mg1.grading.assignment import digest
+from mg1.grading.grader import Grader
+from mg1.grading.results import Result, typed_answers
 from mg1.grading.store import Entry, Store
 from mg1.grading.submissions import Submission
 from qlib.simulation.progress import progress_bar
@@ -19,33 +19,35 @@ from qlib.simulation.progress import progress_bar
 
 def grade_class(
     submissions: list[Submission],
-    assignment: Assignment,
+    grader: Grader,
     store: Store,
-    limits: Limits,
     jobs: int,
     force: bool,
     warn: Callable[[str], None],
 ) -> int:
     """Bring the store up to date with the submissions, and return how many had to be run."""
+    assignment = grader.assignment
     keys = store.assign_keys(submissions)
     entries = [
         Entry(key, found.student, found.file, list(found.notes), bool(found.notebook), found.origin)
         for key, found in zip(keys, submissions, strict=True)
     ]
     store.index.points, store.index.titles = assignment.points, assignment.titles
+    store.index.model = typed_answers(assignment.solved().cells)
+    store.index.prose = assignment.prose
     store.index.entries = None
     store.save_index()
     store.book.define(assignment)
 
     cancel = Event()
     running: dict[Future[tuple[NotebookNode, Result]], tuple[Entry, list[Any]]] = {}
-    # The work is done in the kernels, so threads are enough to keep every core busy.
+    # The work is done in other processes, so threads are enough to keep every core busy.
     pool = ThreadPoolExecutor(jobs)
     try:
         for entry, found in zip(entries, submissions, strict=True):
-            inputs = [digest(assignment.fingerprint, found.notebook), *astuple(limits)]
+            inputs = [digest(grader.fingerprint, found.notebook), *astuple(grader.limits)]
             if found.notebook and (force or not _is_current(store, entry.key, inputs)):
-                future = pool.submit(grade, found.notebook, assignment, limits, cancel)
+                future = pool.submit(grader.grade, found.notebook, cancel)
                 running[future] = entry, inputs
         fresh = len(running)
         with progress_bar(
@@ -59,6 +61,7 @@ def grade_class(
     finally:
         cancel.set()
         pool.shutdown(cancel_futures=True)
+        grader.close()
 
     gone = sorted(set(store.index.files) - set(keys))
     for key in gone + [entry.key for entry in entries if not entry.graded]:

@@ -11,14 +11,16 @@ from pathlib import Path
 
 import psutil
 
-from mg1.authoring.assignments import find_assignments
+from mg1.authoring.assignments import QUESTIONS_HELP, find_assignments
 from mg1.errors import CourseError
 from mg1.grading.assignment import Assignment
 from mg1.grading.batch import grade_class
+from mg1.grading.execution.sandbox import NoSandbox, Sandbox, find_sandbox
+from mg1.grading.execution.warden import Limits
 from mg1.grading.files import MEGABYTE
+from mg1.grading.grader import Grader
 from mg1.grading.reports import write_reports
 from mg1.grading.rows import Row, Wait
-from mg1.grading.runner import Limits
 from mg1.grading.settings import Table, add_settings, read_settings, settle, table_for
 from mg1.grading.store import INDEX, Store, open_store
 from mg1.grading.submissions import find_submissions
@@ -29,7 +31,6 @@ from mg1.grading.term.standing import find_standings
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the arguments of ``mg1 grade``."""
-    parser.epilog = "Students' code runs with your rights: docs/grading.md says how to contain it."
     add = parser.add_argument
     add("assignment", metavar="ASSIGNMENT", help="a name such as 01_pk_mean, or just 01")
     add(
@@ -60,6 +61,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="MB",
         help="the memory limit for one submission (default: 2000)",
     )
+    add(
+        "--sandbox",
+        choices=["auto", "require", "off"],
+        default="auto",
+        help="where no sandbox can be had, auto warns and require stops (default: auto)",
+    )
+    add("--questions", nargs="+", metavar="SET:Q,Q", help=QUESTIONS_HELP)
+    add("--part-marks", action="store_true", help="share a question's points among its parts")
     add("--force", action="store_true", help="run even the submissions that have not changed")
     term.add_arguments(parser)
     add_settings(parser)  # last, as it stands for all that is declared above
@@ -76,11 +85,12 @@ def run(args: argparse.Namespace) -> int:
     # Any doubt stops the command now, before anything is run or written.
     find_standings([(found.origin, found.file) for found in submissions], policy, roster, _warn)
     limits = Limits(args.timeout, args.memory * MEGABYTE)
+    grader = Grader(assignment, limits, _sandbox(args, folder), args.part_marks)
     jobs = args.jobs or _default_jobs(limits)
     with open_store(args.out.resolve(), assignment.name) as store:
         _adopt(policy, store)
         try:
-            ran = grade_class(submissions, assignment, store, limits, jobs, args.force, _warn)
+            ran = grade_class(submissions, grader, store, jobs, args.force, _warn)
         except KeyboardInterrupt:
             _warn("mg1 grade: interrupted; the same command carries on from here")
             return 130
@@ -106,7 +116,8 @@ def _with_settings(args: argparse.Namespace) -> tuple[argparse.Namespace, Path]:
     whole_term, tables, _ = read_settings(args.settings)
     check_settings(args.settings, whole_term, tables)
     own = tables.get(args.assignment, {})
-    (folder,) = find_assignments(settle(args, whole_term, own).source, [args.assignment])
+    known = settle(args, whole_term, own)
+    (folder,) = find_assignments(known.source, [args.assignment], known.questions)
     args = settle(args, whole_term, table_for(folder.name, tables, args.settings))
     needed = {"SUBMISSIONS": args.submissions, "--out": args.out}
     if missing := [name for name, value in needed.items() if value is None]:
@@ -173,6 +184,23 @@ def _why_left_out(row: Row) -> str | None:
     if row.person and row.person.is_excused:
         return "excused"
     return f"waiting for {row.waits}" if row.waits else "absent" if row.is_absent else None
+
+
+def _sandbox(args: argparse.Namespace, assignment: Path) -> Sandbox | None:
+    given = [value for value in vars(args).values() if isinstance(value, Path)]
+    try:
+        if args.sandbox != "off":
+            return find_sandbox(private=[assignment, *given])
+        why = "you turned it off"
+    except NoSandbox as error:
+        if args.sandbox == "require":
+            raise CourseError(f"there is no sandbox, so nothing was run: {error}") from None
+        why = str(error)
+    _warn(
+        f"Warning: there is no sandbox: {why}. Students' code runs with your rights, and can read "
+        "or change your files, the solutions and the grades."
+    )
+    return None
 
 
 def _require_apart(submissions: Path, out: Path, source: Path) -> None:

@@ -1,7 +1,7 @@
 """Put a student's work into the instructor's notebook.
 
-Only the text of their answers and of cells that they added is taken. So edited, moved or deleted
-tests change nothing, and neither do metadata or stored outputs.
+Only what they typed is taken: their answers, new cells, and additions to read-only cells. So
+edited, moved or deleted tests change nothing, and neither do metadata or stored outputs.
 """
 
 from collections import defaultdict
@@ -11,7 +11,9 @@ from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell, new_markdown_cell
 from nbgrader import utils
 
-from mg1.grading.assignment import Assignment, grade_id, is_written
+from mg1.authoring.statements import Statement, statements
+from mg1.grading.assignment import Assignment, grade_id, is_sealed, is_written
+from qlib.course.identity import ID_VARIABLE
 
 
 def merge(submitted: NotebookNode, assignment: Assignment) -> tuple[NotebookNode, list[str]]:
@@ -19,22 +21,27 @@ def merge(submitted: NotebookNode, assignment: Assignment) -> tuple[NotebookNode
 
     The student's cells are marked with ``metadata.own``.
     """
-    notebook = assignment.blank()
+    notebook = assignment.blank(is_sealed(submitted))
     # As in nbgrader, code cells that it does not know, such as the ID's, are the student's.
     given = [cell for cell in notebook.cells if grade_id(cell) or cell.cell_type != "code"]
     found, added = _match(submitted.cells, given)
+    edited, deleted = [], []
+    for index, cell in enumerate(given):
+        if utils.is_solution(cell):
+            continue
+        if index not in found:
+            deleted += [grade_id(cell)] * (cell.cell_type == "code")
+        elif not _is_untouched(found[index], cell):
+            above, below, is_intact = _additions(found[index], cell)
+            added[index - 1] += above
+            added[index][:0] = below
+            edited += [grade_id(cell)] * (not is_intact)
     _gather_prose(given, found, added)
 
     notebook.cells = [_own(cell) for cell in added[-1]]
-    edited, deleted = [], []
     for index, cell in enumerate(given):
-        theirs = found.get(index)
         if utils.is_solution(cell):
-            _fill(cell, theirs, has_added_code=bool(added[index - 1] or added[index]))
-        elif cell.cell_type == "code" and theirs is None:
-            deleted.append(grade_id(cell))
-        elif cell.cell_type == "code" and theirs is not None and not _is_untouched(theirs, cell):
-            edited.append(grade_id(cell))
+            _fill(cell, found.get(index), has_added_code=bool(added[index - 1] or added[index]))
         notebook.cells += [cell, *map(_own, added[index])]
     notes = [
         f"{fate} cells restored: {' '.join(names)}"
@@ -44,6 +51,64 @@ def merge(submitted: NotebookNode, assignment: Assignment) -> tuple[NotebookNode
     if _is_blank(notebook, assignment):
         notes.insert(0, "blank: nothing is answered")
     return notebook, notes
+
+
+def code_to_run(cells: list[NotebookNode]) -> list[str]:
+    """Return each cell's text, less any blank that would wipe out an answer typed above it."""
+    typed: set[str] = set()
+    texts = []
+    for cell in cells:
+        is_own_code = cell.cell_type == "code" and cell.metadata.get("own")
+        found = statements(cell.source) if is_own_code else []
+        stub = (
+            {one.meaning for one in statements(cell.metadata.get("handed_out", ""))}
+            if found
+            else ()
+        )
+        here, kept = set(typed), []
+        for one in found:
+            is_blank = one.meaning in stub and one.source.rstrip().endswith("...")
+            kept += [] if is_blank and one.sets & here else [one.source]
+            here |= set() if is_blank else one.sets
+        typed = typed if utils.is_solution(cell) else here
+        texts.append(cell.source if len(kept) == len(found) else "\n".join(kept))
+    return texts
+
+
+def _additions(
+    theirs: NotebookNode, ours: NotebookNode
+) -> tuple[list[NotebookNode], list[NotebookNode], bool]:
+    """Return what was typed into a read-only cell, as cells to go above it and below it.
+
+    Say also whether the cell's own code is still all there.
+    """
+
+    def as_cells(text: str) -> list[NotebookNode]:
+        cell = NotebookNode(
+            cell_type=ours.cell_type, source=text.strip("\n"), pictures=theirs.pictures
+        )
+        return [cell] if text.strip() else []
+
+    if ours.cell_type != "code":
+        above, intact, below = theirs.source.partition(ours.metadata.handed_out.strip() or "\0")
+        return (as_cells(above), as_cells(below), True) if intact else ([], [], True)
+    missing = statements(ours.metadata.handed_out)
+    first: list[Statement] = []
+    then: list[Statement] = []
+    count = len(missing)
+    for one in statements(theirs.source):
+        if same := [given for given in missing if given.meaning == one.meaning]:
+            missing.remove(same[0])
+        else:
+            (first if len(missing) == count else then).append(one)
+    if len(missing) == count:  # it was typed over, so it may need what the cell sets up
+        first, then = [], first
+    # The ID must be set before the sheet opens, and our version of a changed line must win.
+    early = {ID_VARIABLE}.union(*(given.sets for given in missing))
+    first += [one for one in then if one.sets & early]
+    then = [one for one in then if not one.sets & early]
+    above, below = ("\n".join(one.source for one in part) for part in (first, then))
+    return as_cells(above), as_cells(below), not missing
 
 
 def _is_blank(notebook: NotebookNode, assignment: Assignment) -> bool:

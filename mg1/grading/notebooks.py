@@ -30,6 +30,8 @@ def read_notebook(content: bytes) -> NotebookNode:
     if not any(cell["source"].strip() for cell in cells):
         raise Unreadable("blank: the notebook is empty")
     stamp = {"assignment": _text(_find(document, "metadata", "mg1", "assignment")) or None}
+    if _find(document, "metadata", "mg1", "sealed") is True:
+        stamp["sealed"] = "yes"
     return from_dict({"cells": cells, "metadata": {"mg1": stamp}})
 
 

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from mg1.grading.copying import find_matches
 from mg1.grading.markup import student_html, teacher_html
 from mg1.grading.rows import Row, collect_rows
 from mg1.grading.store import Store
@@ -47,7 +48,10 @@ def write_reports(store: Store) -> list[Row]:
         write_whole(folder / "upload.csv", upload)
     summary = Summary(rows, index.points)
     write_whole(folder / "summary.png", summary.picture())
-    write_whole(folder / "summary.html", _page("summary", rows=rows, summary=summary, **common))
+    typed = {row.entry.student: row.result.typed for row in rows if row.counts and row.result}
+    matches = find_matches(index.model, typed, index.prose)
+    page = _page("summary", rows=rows, summary=summary, matches=matches, **common)
+    write_whole(folder / "summary.html", page)
     write_whole(folder / "grades.csv", _table(rows, index.points, index.policy))
     return rows
 

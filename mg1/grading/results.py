@@ -1,27 +1,26 @@
-"""Grade one submission, and describe what happened to it."""
+"""Say what happened to a submission: in its cells for nbgrader, and in words for people."""
 
+import re
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from threading import Event
-from typing import Any
 
 from nbformat import NotebookNode
+from nbformat.v4 import new_output
 from nbgrader import utils
-from nbgrader.preprocessors import IgnorePattern
 
-from mg1.grading.assignment import Assignment, digest, grade_id, is_test, is_written
+from mg1.authoring.statements import statements
+from mg1.grading.assignment import digest, grade_id, is_test, is_written
+from mg1.grading.execution.runner import UNDEFINED, Finding, Parts, all_right
+from mg1.grading.execution.session import Output
+from mg1.grading.execution.warden import Stop
 from mg1.grading.markup import student_html, teacher_html
-from mg1.grading.merge import merge
-from mg1.grading.runner import CHECK_RECORD, Limits, Stop, add_error, run_notebook
-from qlib.course.identity import typed_id
 
 _ASKED_FOR_INPUT = "StdinNotImplementedError"
-# Other messages can quote data, and that may have come from a hidden test.
-_PLAIN_ERRORS = {"NameError", "SyntaxError", "IndentationError", "ModuleNotFoundError"}
 _STOP_ADVICE = {
     Stop.TIMEOUT: "This ran past the time limit, and was stopped.",
     Stop.MEMORY: "This used more memory than is allowed, and was stopped.",
-    Stop.OUTPUT: "This printed more than is allowed, and was stopped.",
+    Stop.OUTPUT: "This printed or returned more than is allowed, and was stopped.",
     Stop.PROCESSES: "This started too many processes, and was stopped.",
     Stop.DIED: "Python crashed or exited here.",
     Stop.NOT_RUN: "This was not run, because the notebook had used up its time.",
@@ -40,6 +39,8 @@ class Result:
         For each question, a hash of the work that a mark on it refers to.
     page
         The parts of the feedback page, which hold nothing that the student may not see.
+    typed
+        For each question, the code or the text that the student added to what was handed out.
     """
 
     notes: list[str]
@@ -48,34 +49,47 @@ class Result:
     mistakes: dict[str, list[str]] = field(default_factory=dict)
     page: list[dict[str, str]] = field(default_factory=list)
     hit_limit: bool = False
+    sandboxed: bool = False
+    typed: dict[str, str] = field(default_factory=dict)
 
 
-def grade(
-    submitted: NotebookNode, assignment: Assignment, limits: Limits, cancel: Event
-) -> tuple[NotebookNode, Result]:
-    """Run a submission. Return the notebook for nbgrader to score, and its description."""
-    notebook, notes = merge(submitted, assignment)
-    stops = run_notebook(notebook, assignment.files, limits, cancel)
-    cells = notebook.cells
-    used = [str(record.get("student_id", "")) for cell in cells for record in _records(cell)]
-    ids = list(dict.fromkeys([*used, typed_id(submitted)])) if assignment.uses_id else []
-    result = Result(notes, ids, _work(cells), hit_limit=bool(stops))
-
-    # nbgrader fails a test that writes to stderr, as a mere warning does.
-    warnings = IgnorePattern(pattern=r"[\s\S]*")
+def describe_run(
+    cells: list[NotebookNode],
+    findings: list[Finding],
+    notes: list[str],
+    ids: list[str],
+    part_marks: bool,
+) -> Result:
+    """Give the cells their outputs, by which nbgrader scores them, and describe the run."""
+    result = Result(notes, ids, _work(cells), typed=typed_answers(cells))
     troubles: dict[str, dict[str, None]] = defaultdict(dict)
-    for index, cell in enumerate(cells):
+    lost: dict[str, Parts] = {}
+    for index, (cell, finding) in enumerate(zip(cells, findings, strict=True)):
+        parts = _final_parts(finding)
+        stop = finding.stop or next((part.stop for part in parts.values() if part.stop), None)
+        outputs = [*finding.outputs, *(out for part in parts.values() for out in part.outputs)]
         if is_test(cell):
-            warnings.preprocess_cell(cell, {}, index)
-            _confirm(cell)
-            labels = [label for record in _records(cell) for label in record.get("mistakes") or ()]
-            result.mistakes[grade_id(cell)] = sorted({str(label)[:100] for label in labels})
-        if trouble := stops.get(index) or _trouble(cell):
+            message = _STOP_ADVICE[stop] if stop else _verdict(finding, parts)
+            _score(cell, outputs, message, _share(parts) if part_marks else all_right(parts))
+            slips = {part.verdict.mistake for part in parts.values() if part.verdict.mistake}
+            result.mistakes[grade_id(cell)] = sorted(slips)
+            lost |= {} if all_right(parts) else {grade_id(cell): parts}
+        else:
+            message = _STOP_ADVICE[stop] if stop else _failure(outputs)
+            if cell.cell_type == "code":
+                stopped = [("error", f"Stopped: {stop}", "")] if stop else []
+                cell.outputs = [*map(_as_output, outputs + stopped)]
+        result.hit_limit |= bool(stop)
+        if trouble := stop or _trouble(outputs, parts):
             troubles[trouble][_question_at(cells, index)] = None
-        if part := _page_part(cell, stops.get(index)):
+        if finding.changed_later:
+            troubles["answer changed after its check"][grade_id(cell)] = None
+        if part := _page_part(cell, message):
             result.page.append(part)
+    for doubt, question in _doubts(cells, findings, lost):
+        troubles[doubt][question] = None
     notes += [f"{trouble}: {' '.join(places)}" for trouble, places in troubles.items()]
-    return notebook, result
+    return result
 
 
 def _work(cells: list[NotebookNode]) -> dict[str, str]:
@@ -89,36 +103,93 @@ def _work(cells: list[NotebookNode]) -> dict[str, str]:
     return work
 
 
-def _records(cell: NotebookNode) -> list[dict[str, Any]]:
-    """Return what the checks in a test cell reported."""
-    outputs = cell.outputs if is_test(cell) else []
-    records = [output.get("data", {}).get(CHECK_RECORD) for output in outputs]
-    return [record for record in records if isinstance(record, dict)]
+def typed_answers(cells: list[NotebookNode]) -> dict[str, str]:
+    """Return the student's own lines for each question, those just below its check included."""
+    typed: dict[str, list[str]] = defaultdict(list)
+    question = None
+    for index, cell in enumerate(cells):
+        if not cell.metadata.get("own") or utils.is_solution(cell):
+            question = _question_at(cells, index)
+        if question and cell.metadata.get("own") and (cell.cell_type == "code" or is_written(cell)):
+            given = {line.strip() for line in cell.metadata.get("handed_out", "").splitlines()}
+            own = [line for line in cell.source.splitlines() if line.strip() not in given]
+            typed[question] += [
+                line for line in own if not re.search(r"(BEGIN|END) SOLUTION", line)
+            ]
+    return {name: "\n".join(lines) for name, lines in typed.items() if lines and name != "the end"}
 
 
-def _errors(cell: NotebookNode) -> list[NotebookNode]:
-    return [output for output in cell.get("outputs", []) if output.output_type == "error"]
+def _final_parts(finding: Finding) -> Parts:
+    """The visible verdicts, each overruled by a hidden test that a right answer then failed."""
+    parts = dict(finding.parts)
+    for name, part in finding.hidden.items():
+        if name not in parts or (parts[name].is_right and not part.is_right):
+            parts[name] = part
+    return parts
 
 
-def _confirm(test: NotebookNode) -> None:
-    """Pass a check only if it said "right": silence may mean that it has been replaced."""
-    verdicts = {record.get("status") for record in _records(test)}
-    if "sheet.check(" in test.source and verdicts != {"right"} and not _errors(test):
-        add_error(test, "CheckMissing", "the check did not confirm the answer")
-    if _errors(test):
-        # nbgrader would take a result that came before the error for partial credit.
-        test.outputs = [out for out in test.outputs if out.output_type != "execute_result"]
+def _share(parts: Parts) -> float:
+    """The share of the answers that are right. A failed statement costs those it uses, or all."""
+    answers = {name for name, part in parts.items() if part.is_answer}
+    right = {name for name in answers if parts[name].is_right}
+    for part in parts.values():
+        if not (part.is_answer or part.is_right):
+            right -= part.uses & answers or answers
+    return len(right) / len(answers) if answers else all_right(parts)
 
 
-def _trouble(cell: NotebookNode) -> str | None:
-    said = [error.ename for error in _errors(cell)]
-    said += [str(record.get("message")) for record in _records(cell)]
-    signs = {
-        _ASKED_FOR_INPUT: "input() called",
-        "MemoryError": Stop.MEMORY,
-        "CheckMissing": "check tampered with",
-    }
+def _score(test: NotebookNode, outputs: list[Output], message: str, share: float) -> None:
+    """nbgrader gives nothing for a test that shows an error, and reads a result as its points."""
+    if share < 1:
+        outputs = [output for output in outputs if output[0] != "result"]
+    if share == 0:
+        outputs = [*outputs, ("error", f"CheckFailed: {grade_id(test)} earns no points", "")]
+    elif share < 1:
+        outputs = [("stdout", f"{o[1]}\n", "") if o[0] == "error" else o for o in outputs]
+        outputs.append(("result", str(round(share * test.metadata.nbgrader.points, 2)), ""))
+    test.outputs = [*map(_as_output, [("stdout", f"{message}\n", ""), *outputs])]
+
+
+def _as_output(output: Output) -> NotebookNode:
+    kind, text, more = output
+    if kind == "error":
+        name, _, detail = text.partition(": ")
+        return new_output("error", ename=name, evalue=detail, traceback=[more or text])
+    if kind in ("stdout", "stderr"):
+        return new_output("stream", name=kind, text=text)
+    data = {"text/plain": text or " "} | ({"image/png": more} if more else {})
+    return new_output("execute_result" if kind == "result" else "display_data", data)
+
+
+def _errors(outputs: list[Output]) -> list[str]:
+    return [text for kind, text, _ in outputs if kind == "error"]
+
+
+def _trouble(outputs: list[Output], parts: Parts) -> str | None:
+    said = [error.partition(":")[0] for error in _errors(outputs)]
+    said += [part.verdict.message for part in parts.values()]
+    signs = {_ASKED_FOR_INPUT: "input() called", "MemoryError": Stop.MEMORY}
     return next((signs[sign] for sign in signs if any(sign in words for words in said)), None)
+
+
+def _doubts(
+    cells: list[NotebookNode], findings: list[Finding], lost: dict[str, Parts]
+) -> Iterator[tuple[str, str]]:
+    """Find signs that a question which lost points was answered, but not where it could count."""
+    last = None
+    for index, (cell, finding) in enumerate(zip(cells, findings, strict=True)):
+        last = grade_id(cell) if is_test(cell) else last if cell.metadata.get("own") else None
+        question = last or _question_at(cells, index)
+        undefined = set(UNDEFINED.findall("\n".join(_errors(finding.outputs))))
+        if undefined and question in lost:
+            below = [later.source for later in cells[index + 1 :] if later.cell_type == "code"]
+            if any(undefined & one.sets for source in below for one in statements(source)):
+                yield "cells out of order", question
+        if cell.cell_type != "code" and cell.metadata.get("own"):
+            typed = set(re.findall(r"(?m)^[\s`]*(?:def )?(\w+)\s*[=(]", cell.source))
+            for name, parts in lost.items():
+                if any(parts[key].verdict.status == "unanswered" for key in typed & parts.keys()):
+                    yield "answer in a text cell", name
 
 
 def _question_at(cells: list[NotebookNode], index: int) -> str:
@@ -126,13 +197,13 @@ def _question_at(cells: list[NotebookNode], index: int) -> str:
     return next((grade_id(cell) for cell in cells[index:] if utils.is_grade(cell)), "the end")
 
 
-def _page_part(cell: NotebookNode, stop: Stop | None) -> dict[str, str] | None:
-    """Describe a cell for its student. No output is shown, as it could hold a hidden input."""
+def _page_part(cell: NotebookNode, message: str) -> dict[str, str] | None:
     part = {"name": grade_id(cell)}
+    message = message.encode("utf-8", errors="replace").decode("utf-8")  # no half characters
     if is_test(cell):
-        return part | {"kind": "test", "message": _verdict(cell, stop)}
+        return part | {"kind": "test", "message": message}
     if cell.metadata.get("own") and cell.cell_type == "code":
-        return part | {"kind": "code", "text": cell.source, "message": _failure(cell, stop)}
+        return part | {"kind": "code", "text": cell.source, "message": message}
     if cell.metadata.get("own"):
         page = student_html(cell.source, cell.metadata.get("pictures", {}))
         return part | {"kind": "answer", "html": page}
@@ -141,23 +212,21 @@ def _page_part(cell: NotebookNode, stop: Stop | None) -> dict[str, str] | None:
     return None
 
 
-def _verdict(test: NotebookNode, stop: Stop | None) -> str:
-    last = (_records(test) or [{}])[-1]
-    if stop:
-        return _STOP_ADVICE[stop]
-    if not _errors(test):
+def _verdict(finding: Finding, parts: Parts) -> str:
+    """What a test tells its student. A statement's error is never quoted: it may hold an input."""
+    answers = {name: part for name, part in parts.items() if part.is_answer}
+    if all_right(parts):
         return "Right."
-    if last.get("status", "right") != "right":
-        return str(last.get("message"))[:2000]
-    return "The visible check passed, but a hidden test failed." if last else "A test failed."
+    if not all_right(answers):
+        return "\n".join(part.verdict.message for part in answers.values())[:2000]
+    if answers and all_right(finding.parts):
+        return "The visible check passed, but a hidden test failed."
+    return "A test failed."
 
 
-def _failure(cell: NotebookNode, stop: Stop | None) -> str:
-    if stop:
-        return _STOP_ADVICE[stop]
-    for error in _errors(cell):
-        if error.ename == _ASKED_FOR_INPUT:
+def _failure(outputs: list[Output]) -> str:
+    for error in _errors(outputs):
+        if error.startswith(_ASKED_FOR_INPUT):
             return "This asks for input, which nobody can type during grading."
-        detail = f": {error.evalue[:200]}" if error.ename in _PLAIN_ERRORS else "."
-        return f"This stopped with {error.ename[:60]}{detail}"
+        return f"This stopped with {error[:260]}"
     return ""

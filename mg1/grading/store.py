@@ -49,6 +49,8 @@ class Index:
     titles: dict[str, str] = field(default_factory=dict)
     files: dict[str, str] = field(default_factory=dict)  # each key's latest file
     owners: dict[str, str] = field(default_factory=dict)  # of keys that outlived a former name
+    model: dict[str, str] = field(default_factory=dict)  # the answers, for `copying`
+    prose: list[str] = field(default_factory=list)  # the questions answered in words
     policy: Policy = field(default_factory=Policy)
     entries: list[Entry] | None = None
 

@@ -34,6 +34,7 @@ class Summary:
         self.mean = statistics.mean(self.totals or [0])
         self.median = statistics.median(self.totals or [0])
         self.unmarked = sum(len(row.unmarked) for row in latest)
+        self.unconfined = sum(not row.result.sandboxed for row in rows if row.result)
         self.questions = []
         for name, worth in points.items():
             earned = [p for row in latest if (p := row.scores[name].points) is not None]

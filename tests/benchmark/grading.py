@@ -79,11 +79,11 @@ def whole_class():
         write_class(shipped_root() / "solutions" / ASSIGNMENT, course, students)
         timed(course, "nbgrader", "generate_assignment", ASSIGNMENT)
         plain = timed(course, "nbgrader", "autograde", ASSIGNMENT)
-        grade = ("mg1", "grade", ASSIGNMENT, "submitted", "--out", "out")
+        grade = ("mg1", "grade", ASSIGNMENT, "submitted", "--out", "out", "--sandbox", "require")
         ours, again = timed(course, *grade), timed(course, *grade)
         if differing := disagreements(course, ASSIGNMENT):
             raise RuntimeError(f"The scores differ: {', '.join(differing)}")
     work = f"Grading {students} copies of `{ASSIGNMENT}`: speed over `nbgrader autograde`"
     detail = f"{ours:.0f} s against {plain:.0f} s, with equal scores; {again:.0f} s when run again"
-    result = "aim met" if plain / ours >= 1.8 else "**aim missed**"
-    yield TARGETS, [work, f"**{plain / ours:.2f}** ({detail})", "", "1.8", result]
+    result = "aim met" if plain / ours >= 3 else "**aim missed**"
+    yield TARGETS, [work, f"**{plain / ours:.2f}** ({detail})", "", "3", result]

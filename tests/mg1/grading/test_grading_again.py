@@ -6,7 +6,7 @@ import sqlite3
 import subprocess
 import sys
 import time
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
 import nbformat
@@ -75,21 +75,24 @@ def wait_until(condition):
         time.sleep(0.1)
 
 
+@pytest.mark.parametrize("sandbox", ["auto", "off"])
 @pytest.mark.parametrize("signal", ["SIGINT", "SIGKILL"])
-def test_an_interrupted_batch_leaves_nothing_running_and_resumes(course, capsys, signal):
+def test_an_interrupted_batch_leaves_nothing_running_and_resumes(course, capsys, signal, sandbox):
     if sys.platform == "win32" and signal == "SIGINT":
         pytest.skip("Ctrl-C cannot be sent to a single process on Windows")
-    started = course.out.parent / "started"
-    stall = (
-        f"import pathlib, time\nflag = pathlib.Path({str(started)!r})\n"
-        "if not flag.exists(): flag.touch(); time.sleep(120)\ntotal = 7"
-    )
+    nap = "import time; time.sleep(120)"
+    stall = f"import subprocess, sys\nsubprocess.run([sys.executable, '-c', {nap!r}])"
+
+    def has_stalled():
+        with suppress(psutil.Error):
+            return any(nap in child.cmdline() for child in grader.children(recursive=True))
+
     course.hand_in("ada")
     course.hand_in("bo", q3_answer=stall)
-    command = MG1 + course.command("--jobs", 1, "--timeout", 200)
+    command = MG1 + course.command("--jobs", 1, "--timeout", 200, "--sandbox", sandbox)
     with psutil.Popen(command, stderr=subprocess.PIPE) as grader:
         try:
-            wait_until(lambda: started.exists() and any(course.out.glob("*/autograded/ada/*/b*")))
+            wait_until(lambda: has_stalled() and any(course.out.glob("*/autograded/ada/*/b*")))
             family = grader.children(recursive=True)
         finally:
             grader.send_signal(2) if signal == "SIGINT" else grader.kill()
@@ -98,7 +101,8 @@ def test_an_interrupted_batch_leaves_nothing_running_and_resumes(course, capsys,
     wait_until(lambda: not any(map(is_alive, family)))
     assert not (course.out / "grades.csv").exists()
     assert main(["mark", str(course.out)]) == 1
-    assert [row["score"] for row in course.grade().values()] == ["60", "60"]
+    course.hand_in("bo")
+    assert [row["score"] for row in course.grade("--sandbox", sandbox).values()] == ["60", "60"]
     assert "(1 run now, 1 graded before)" in capsys.readouterr().out
 
 

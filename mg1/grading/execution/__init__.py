@@ -1,0 +1,11 @@
+"""Run one submission, and judge it from outside its process.
+
+Three processes take part. The command asks a ``worker``, which holds the checks and is the judge.
+The worker starts a ``kernel`` in a ``sandbox``, where ``inside`` runs the student's code.
+
+- ``runner`` takes a notebook through its cells and tests, which ``splitting`` shares out;
+- ``judge`` gives the verdicts, on values that come through ``transport``;
+- ``warden`` keeps to the limits, and ends what a submission started.
+
+Nothing here imports nbgrader, so that a worker starts quickly.
+"""

@@ -1,0 +1,203 @@
+"""The program in which a student's code runs. It holds no check and no expected value.
+
+It does what the judge asks: run a cell, describe a variable, or call a function. The student's
+code can change all of it, so the judge takes each reply as the student's word.
+"""
+
+import base64
+import builtins
+import getpass
+import io
+import os
+import pickle
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import redirect_stderr, redirect_stdout
+from dataclasses import asdict
+from typing import Any
+
+from IPython.core.displayhook import DisplayHook
+from IPython.core.displaypub import DisplayPublisher
+from IPython.core.error import StdinNotImplementedError
+from IPython.core.interactiveshell import InteractiveShell
+from traitlets.config import Config
+
+import qlib.course
+from mg1.grading.execution.transport import as_line, describe, is_too_large, private_streams
+from mg1.grading.execution.warden import Stop, Stopped, time_limit
+from qlib.course.checking import sheet
+from qlib.course.checking.compare import settled
+from qlib.course.checking.questions import Question
+from qlib.course.checking.watch import watched_call
+from qlib.course.identity import ID_VARIABLE, normalise_id
+
+OUTPUT_BYTES = 50 * 10**6
+KEPT_BYTES = 500_000
+
+
+class Outputs:
+    """What the running cell has shown, of which only the first part of a flood is kept."""
+
+    def __init__(self) -> None:
+        self.kept: list[list[str]] = []
+        self.size = 0
+
+    def add(self, kind: str, text: str, more: str = "") -> None:
+        self.size += len(text) + len(more)
+        if self.size > OUTPUT_BYTES and kind != "error":
+            raise Stopped(Stop.OUTPUT)
+        if kind in ("error", "result"):
+            self.kept.append([kind, text[:2000], more[:KEPT_BYTES]])
+        elif self.size <= KEPT_BYTES:
+            if kind.startswith("std") and self.kept and self.kept[-1][0] == kind:
+                self.kept[-1][1] += text
+            else:
+                self.kept.append([kind, text, more])
+
+    def show(self, kind: str, data: dict[str, Any]) -> None:
+        picture = data.get("image/png", "")
+        picture = base64.b64encode(picture).decode() if isinstance(picture, bytes) else picture
+        self.add(kind, str(data.get("text/plain", "")), picture)
+
+
+_outputs = Outputs()
+
+
+class _Stream(io.TextIOBase):
+    encoding = "utf-8"
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    def write(self, text: str) -> int:
+        _outputs.add(self.name, text)
+        return len(text)
+
+    def fileno(self) -> int:
+        return 1  # which leads nowhere
+
+
+class _Displays(DisplayPublisher):
+    def publish(self, data: dict[str, Any], *_: Any, **__: Any) -> None:
+        _outputs.show("display", data)
+
+    def clear_output(self, wait: bool = False) -> None:
+        pass
+
+
+class _Results(DisplayHook):
+    def write_output_prompt(self) -> None:
+        pass
+
+    def write_format_data(self, format_dict: dict[str, Any], md_dict: Any = None) -> None:
+        _outputs.show("result", format_dict)
+
+
+class _Shell(InteractiveShell):
+    """IPython as a notebook has it, magics and pictures included, with nobody at the keys."""
+
+    def enable_gui(self, gui: Any = None) -> None:
+        pass
+
+    def ask_exit(self) -> None:
+        os._exit(0)
+
+    def _showtraceback(self, etype: Any, evalue: Any, stb: list[str]) -> None:
+        _outputs.add("error", f"{etype.__name__}: {evalue}", "\n".join(stb))
+
+
+def _no_input(*_: Any, **__: Any) -> str:
+    raise StdinNotImplementedError("nobody can type during grading")
+
+
+class Server:
+    """Answers the judge's requests. Each public method is one kind of request."""
+
+    def __init__(self) -> None:
+        self._requests, self._replies = private_streams()
+        settings = {"HistoryManager": {"enabled": False}, "InteractiveShell": {"xmode": "Plain"}}
+        self._shell = _Shell.instance(
+            config=Config(settings), display_pub_class=_Displays, displayhook_class=_Results
+        )
+        self._objects: list[Any] = []
+        builtins.input = getpass.getpass = _no_input
+        qlib.course.open_sheet = sheet.open_sheet = self._open_sheet
+        sys.path.append(os.getcwd())  # for modules that came with the assignment
+
+    def run(self, source: str) -> dict[str, Any]:
+        self._shell.run_cell(source, store_history=True)
+        return {"outputs": _outputs.kept}
+
+    def fetch(self, name: str) -> dict[str, Any]:
+        variables = self._shell.user_ns
+        if isinstance(variables.get(name), Iterator):
+            variables[name] = settled(variables[name])
+        return describe(variables.get(name, ...), self._keep)
+
+    def student_id(self) -> dict[str, Any]:
+        return {"id": normalise_id(self._shell.user_ns.get(ID_VARIABLE))}
+
+    def call(self, handle: int, arguments: Sequence[Any], *limits: Sequence[str]) -> dict[str, Any]:
+        outcome = watched_call(self._objects[handle], arguments, *limits)
+        return vars(outcome) | describe(outcome.value, self._keep)
+
+    def call_plainly(self, handle: int, arguments: Any, named: Any) -> dict[str, Any]:
+        return describe(settled(self._objects[handle](*arguments, **named)), self._keep)
+
+    def apply(self, judge: Callable[..., Any], name: str, needs: list[str]) -> dict[str, Any]:
+        variables = self._shell.user_ns
+        return asdict(judge(variables[name], {need: variables[need] for need in needs}))
+
+    def _keep(self, item: Any) -> int:
+        self._objects.append(item)
+        return len(self._objects) - 1
+
+    def _open_sheet(self, assignment: str, *, sealed: bool = False) -> sheet.Sheet:
+        student_id = self.student_id()["id"]
+        templates = self._ask({"open": student_id})
+
+        def question(key: str) -> Question:
+            version = Question(assignment, student_id)
+            version.givens = self._ask({"givens": key})
+            return version
+
+        opened = sheet.Sheet(assignment, templates, self._shell.user_ns)
+        vars(opened).update(dict.fromkeys(("check", "hidden", "summary"), lambda *_, **__: None))
+        vars(opened).update(question=question)
+        return opened
+
+    def _ask(self, question: dict[str, str]) -> Any:
+        self._send(question)
+        answer = pickle.load(self._requests)
+        if isinstance(answer, Exception):
+            raise answer
+        return answer
+
+    def _send(self, message: dict[str, Any]) -> None:
+        line = as_line(message)
+        self._replies.write(as_line({"too_large": True}) if is_too_large(line) else line)
+        self._replies.flush()
+
+    def _serve(self) -> None:
+        process = os.getpid()
+        self._send({})
+        while self._requests.peek(1):  # type: ignore[attr-defined]
+            seconds, request = pickle.load(self._requests)
+            _outputs.kept, _outputs.size, reply = [], 0, {}
+            try:
+                with time_limit(seconds) as expired:
+                    kind, arguments = pickle.loads(request)
+                    with redirect_stdout(_Stream("stdout")), redirect_stderr(_Stream("stderr")):
+                        reply = getattr(self, kind)(*arguments)
+            except BaseException as error:
+                reply = {"failed": f"{type(error).__name__}: {str(error)[:200]}"}
+            if os.getpid() != process:  # a child that the student forked
+                os._exit(0)
+            if expired.is_set() or _outputs.size > OUTPUT_BYTES:
+                reply["stop"] = Stop.TIMEOUT if expired.is_set() else Stop.OUTPUT
+            self._send(reply)
+
+
+if __name__ == "__main__":
+    Server()._serve()
+    os._exit(0)  # without waiting for the student's threads

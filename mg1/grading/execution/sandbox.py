@@ -1,0 +1,120 @@
+"""Shut a kernel in with bubblewrap: Python to read, one folder to write, and nothing else."""
+
+import os
+import shutil
+import site
+import subprocess
+import sys
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import mg1
+import qlib
+
+# A prefix can hold other things too, as /usr does, or a project that is its own environment.
+_IN_A_PREFIX = ("bin", "sbin", "lib", "lib64", "libexec", "share", "pyvenv.cfg")
+_IN_ETC = ("alternatives", "fonts", "ld.so.cache", "localtime", "matplotlibrc")
+_KEPT_VARIABLES = ("PATH", "LANG", "LC_", "TZ", "LD_LIBRARY_PATH", "OPENBLAS_", "PYTHONHASHSEED")
+
+
+class NoSandbox(Exception):
+    """This machine offers no sandbox. The message says why."""
+
+
+@dataclass(frozen=True)
+class Sandbox:
+    """The start of a command line that is known to work on this machine."""
+
+    words: tuple[str, ...]
+    shown: tuple[Path, ...]
+    private: tuple[Path, ...]
+
+    def command(self, scratch: Path, *command: str) -> list[str]:
+        """Return the line that runs `command` in ``scratch / "work"``."""
+        for name in ("tmp", "work"):
+            (scratch / name).mkdir(exist_ok=True)
+        # These go first, since the environment itself may be under /tmp.
+        own = ["--bind", scratch / "tmp", "/tmp", "--bind", scratch / "tmp", "/dev/shm"]
+        mounts = [word for path in self.shown for word in ("--ro-bind", path, path)]
+        covers = _covers(self.shown, self.private)  # each time, as the out folder may be new
+        last = ["--bind", scratch, scratch, "--chdir", scratch / "work"]
+        closed = ["--remount-ro", "/dev", "--remount-ro", "/"]
+        return [*map(str, (*self.words, *own, *mounts, *covers, *last, *closed)), "--", *command]
+
+    def environment(self) -> dict[str, str]:
+        """The variables that a kernel keeps. Others may hold the instructor's passwords."""
+        kept = {name: text for name, text in os.environ.items() if name.startswith(_KEPT_VARIABLES)}
+        packages = {str(Path(package.__path__[0]).parent) for package in (qlib, mg1)}
+        found_by = {"PYTHONUSERBASE": site.getuserbase()}
+        if "PYTHONPATH" in os.environ:
+            found_by["PYTHONPATH"] = os.pathsep.join(sorted(packages))
+        return kept | found_by
+
+
+def find_sandbox(private: Iterable[Path]) -> Sandbox:
+    """Return a sandbox that hides the `private` paths even if they lie in the environment."""
+    if sys.platform != "linux":
+        raise NoSandbox("it needs Linux")
+    beside_python = shutil.which("bwrap", path=Path(sys.executable).parent)
+    if not (program := shutil.which("bwrap") or beside_python):
+        raise NoSandbox("bubblewrap is not installed (on Debian or Ubuntu: apt install bubblewrap)")
+    options = "--unshare-all --die-with-parent --new-session --cap-drop ALL --proc /proc --dev /dev"
+    sandbox = Sandbox(
+        (program, *options.split()), tuple(_environment()), tuple(map(Path.resolve, private))
+    )
+    with TemporaryDirectory(prefix="mg1-grading-") as scratch:
+        trial = subprocess.run(
+            sandbox.command(Path(scratch), sys.executable, "-P", "-c", "import mg1, numpy"),
+            env=sandbox.environment(),
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+        )
+    if trial.returncode:
+        said = trial.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+        raise NoSandbox(f"bubblewrap does not work here ({said})")
+    return sandbox
+
+
+def _environment() -> list[Path]:
+    """Return the folders and files that Python needs."""
+    prefixes = ["/usr", "/", sys.base_prefix, sys.prefix]
+    # The interpreter may be a chain of links, through a prefix under another name.
+    link = Path(sys.executable)
+    while link.is_symlink():
+        link = Path(os.path.normpath(link.parent / link.readlink()))
+        prefixes.append(str(link.parents[1]))
+    wanted = [Path(prefix, name) for prefix in prefixes for name in _IN_A_PREFIX]
+    wanted += [Path("/etc", name) for name in _IN_ETC]
+    wanted += map(Path, [*site.getsitepackages(), *qlib.__path__, *mg1.__path__])
+    wanted += [Path(site.getusersitepackages())] if site.ENABLE_USER_SITE else []
+    shown: list[Path] = []
+    for path in wanted:
+        if path.exists() and not any(map(path.is_relative_to, shown)):
+            shown.append(path)
+    return shown
+
+
+def _covers(shown: Sequence[Path], private: Iterable[Path]) -> list[str]:
+    """Return the options that hide each private path wherever it shows."""
+    # Any copy of the course that is installed on the machine holds the solutions.
+    copies = [path / "qlib" for path in shown] + [Path(qlib.__path__[0])]
+    copies += [copy for path in shown for copy in path.glob("python3*/*-packages/qlib")]
+    secrets = {path.resolve() for path in [*private, *(copy / "_material" for copy in copies)]}
+    covered: list[Path] = []
+    words = []
+    for secret in sorted(filter(Path.exists, secrets)):
+        for path in shown:
+            if path.resolve() not in secret.parents:
+                continue
+            place = path / secret.relative_to(path.resolve())
+            if not any(map(place.is_relative_to, covered)):
+                covered.append(place)
+                empty = (
+                    ["--tmpfs", place, "--remount-ro"]
+                    if secret.is_dir()
+                    else ["--ro-bind", os.devnull]
+                )
+                words += [*empty, place]
+    return [*map(str, words)]

@@ -1,0 +1,110 @@
+"""A submission's kernel and its clock. A cell that goes wrong costs that cell alone.
+
+A cell that runs too long is interrupted. If that fails, or the kernel dies, a new kernel runs
+the earlier cells again, without those that were stopped.
+"""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from mg1.grading.execution.kernel import GRACE_SECONDS, Kernel
+from mg1.grading.execution.warden import Stop, Stopped, time_limit
+
+_OUTPUT_KINDS = ("stdout", "stderr", "display", "result", "error")
+_KEPT_OUTPUTS, _KEPT_BYTES = 1000, 2_000_000
+
+#: A kind, its text, and a picture or a traceback.
+Output = tuple[str, str, str]
+
+
+class Session:
+    """Outlasts any one kernel. Everything is done in a `turn`, which has a time limit."""
+
+    def __init__(self, start: Callable[[], Kernel], seconds_left: float) -> None:
+        self._start, self._seconds_left = start, seconds_left
+        self._kernel: Kernel | None = None
+        self._deadline = self._allowed = 0.0
+        self._done: list[tuple[int, str, float]] = []  # the cell, its code and its time limit
+        self._in_kernel = 0  # how many of those the present kernel has run
+        self._last_cell: float = float("inf")
+
+    @contextmanager
+    def turn(self, seconds: float) -> Iterator[None]:
+        """Allow so long for what the block asks of the kernel, and for the judge's own work."""
+        self._catch_up()
+        with self._clock(seconds):
+            yield
+
+    @contextmanager
+    def _clock(self, seconds: float) -> Iterator[None]:
+        if self._seconds_left <= 0:
+            raise Stopped(Stop.NOT_RUN)
+        started = time.monotonic()
+        self._deadline, self._allowed = started + seconds, seconds
+        try:
+            # An answer can be a value on which a check itself never ends.
+            with time_limit(seconds + 2 * GRACE_SECONDS):
+                yield
+        except KeyboardInterrupt:
+            raise Stopped(Stop.TIMEOUT) from None
+        finally:
+            self._seconds_left -= time.monotonic() - started
+
+    def request(self, kind: str, *arguments: Any) -> dict[str, Any]:
+        """Return the kernel's reply, or raise `Stopped`."""
+        assert self._kernel is not None
+        if (seconds := self._deadline - time.monotonic()) <= 0:
+            raise Stopped(Stop.TIMEOUT)
+        reply = self._kernel.request(seconds, kind, *arguments)
+        if "too_large" in reply:
+            raise Stopped(Stop.OUTPUT)
+        if reply.get("stop") in (Stop.TIMEOUT, Stop.OUTPUT):
+            raise Stopped(Stop(reply["stop"]))
+        return reply
+
+    def run(self, source: str, cell: int | None = None) -> list[Output]:
+        """Run code. If it belongs to a `cell`, a new kernel will run it again."""
+        reply = self.request("run", source)
+        if cell is not None and self._last_cell == float("inf"):
+            self._done.append((cell, source, self._allowed))
+            self._in_kernel = len(self._done)
+        try:
+            outputs = [(kind, text[:], more[:]) for kind, text, more in reply["outputs"]]
+            size = sum(len(text + more + "") for _, text, more in outputs)
+        except (KeyError, TypeError, ValueError):
+            raise Stopped(Stop.DIED) from None
+        if size > _KEPT_BYTES or any(kind not in _OUTPUT_KINDS for kind, *_ in outputs):
+            raise Stopped(Stop.OUTPUT)
+        return outputs[:_KEPT_OUTPUTS] + [o for o in outputs[_KEPT_OUTPUTS:] if o[0] == "error"][:1]
+
+    def rewind(self, cell: int) -> None:
+        """From now on, have the kernel as it was after this cell. Later calls go forward."""
+        if cell < self._last_cell:
+            self.close()
+            self._done.sort(key=lambda done: done[0])
+        self._last_cell = cell
+
+    def _catch_up(self) -> None:
+        while True:
+            if self._seconds_left <= 0:
+                raise Stopped(Stop.NOT_RUN)
+            if not (self._kernel and self._kernel.usable):
+                self.close()
+                self._kernel, self._in_kernel = self._start(), 0
+            waiting = self._done[self._in_kernel : self._in_kernel + 1]
+            if not waiting or waiting[0][0] > self._last_cell:
+                return
+            _, source, seconds = waiting[0]
+            try:
+                with self._clock(seconds):
+                    self.request("run", source)
+                self._in_kernel += 1
+            except Stopped:
+                del self._done[self._in_kernel]
+
+    def close(self) -> None:
+        if self._kernel:
+            self._kernel.close()
+            self._kernel = None

@@ -1,0 +1,96 @@
+"""Grade submissions of one assignment, each thread with a worker of its own."""
+
+import threading
+from pathlib import Path
+
+import matplotlib
+from nbformat import NotebookNode
+from nbgrader import utils
+
+from mg1.grading.assignment import Assignment, digest, grade_id, is_sealed, is_test
+from mg1.grading.execution.runner import SET_UP_SECONDS, Cell, Finding, Job
+from mg1.grading.execution.sandbox import Sandbox
+from mg1.grading.execution.warden import Limits
+from mg1.grading.execution.worker import Worker
+from mg1.grading.merge import code_to_run, merge
+from mg1.grading.results import Result, describe_run
+from qlib.course.identity import typed_id
+
+#: A whole submission may take this many times the limit for one cell.
+CELLS_IN_TOTAL = 30
+
+
+class Grader:
+    """The assignment, and the terms on which it is graded.
+
+    Attributes
+    ----------
+    fingerprint
+        Changes whenever the same submission might be graded differently, but for the limits.
+    """
+
+    def __init__(
+        self, assignment: Assignment, limits: Limits, sandbox: Sandbox | None, part_marks: bool
+    ) -> None:
+        self.assignment, self.limits = assignment, limits
+        self._sandbox, self._part_marks = sandbox, part_marks
+        self.fingerprint = digest(assignment.fingerprint, sandbox is not None, part_marks)
+        self._workers: dict[int, Worker] = {}
+        self._fonts = list(Path(matplotlib.get_cachedir()).glob("fontlist-*.json"))
+        self._model: list[str] | None = None
+
+    def grade(
+        self, submitted: NotebookNode, cancel: threading.Event
+    ) -> tuple[NotebookNode, Result]:
+        """Run a submission. Return the notebook for nbgrader to score, and its description."""
+        notebook, notes = merge(submitted, self.assignment)
+        findings = self._run(notebook.cells, is_sealed(submitted), cancel)
+        used = [student_id for found in findings for student_id in found.student_ids]
+        ids = list(dict.fromkeys([*used, typed_id(submitted)])) if self.assignment.uses_id else []
+        result = describe_run(notebook.cells, findings, notes, ids, self._part_marks)
+        result.sandboxed = self._sandbox is not None
+        # A student could send an object where data is wanted, just to get at the rule.
+        inside = _judged_inside(notebook.cells, findings)
+        if needless := [name for name in inside if name not in self._inside_for_model(cancel)]:
+            result.notes.append(f"judged in the student's process: {' '.join(needless)}")
+        return notebook, result
+
+    def close(self) -> None:
+        while self._workers:
+            self._workers.popitem()[1].close()
+
+    def _run(
+        self, cells: list[NotebookNode], sealed: bool, cancel: threading.Event
+    ) -> list[Finding]:
+        job = Job(
+            self.assignment.name,
+            [*map(_to_run, cells, code_to_run(cells))],
+            self.assignment.files,
+            self.assignment.kernel_files(sealed),
+            self.limits,
+            CELLS_IN_TOTAL * self.limits.seconds + SET_UP_SECONDS,
+            sealed,
+            self._part_marks,
+            self._sandbox,
+            self._fonts,
+        )
+        return self._workers.setdefault(threading.get_ident(), Worker()).run(job, cancel)
+
+    def _inside_for_model(self, cancel: threading.Event) -> list[str]:
+        if self._model is None:
+            cells = self.assignment.solved().cells
+            self._model = _judged_inside(cells, self._run(cells, False, cancel))
+        return self._model
+
+
+def _to_run(cell: NotebookNode, source: str) -> Cell:
+    is_added = cell.metadata.get("own") and not utils.is_solution(cell)
+    if cell.cell_type != "code":
+        return Cell("note" if is_added else "text", "")
+    if cell.metadata.get("own"):
+        return Cell("added" if is_added else "answer", source)
+    return Cell("test" if is_test(cell) else "given", source)
+
+
+def _judged_inside(cells: list[NotebookNode], findings: list[Finding]) -> list[str]:
+    return [grade_id(c) for c, found in zip(cells, findings, strict=True) if found.judged_inside]
