@@ -114,7 +114,10 @@ def _page(name: str, found: Diagnosis, notes: list[str]) -> str:
         name=name,
         found=found,
         notes=[note.removeprefix(f"{name}: ") for note in notes],
-        rows=[(asked, re.sub(r"^(yes|NO|\?) +", r"\1: ", said)) for asked, said in found.rows()],
+        rows=[
+            (asked, re.sub(r"^(yes|NO|\?) +", r"\1: ", said).replace("?:", "cannot tell:"))
+            for asked, said in found.rows()
+        ],
         cautions=[_as_flags(caution) for caution in found.cautions],
         picture=base64.b64encode(figures.to_png(figure)).decode(),
         description=diagnosis_page.DESCRIPTION.format(found.servers),

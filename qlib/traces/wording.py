@@ -63,6 +63,8 @@ def verdict(
         )
     elif clock_tick(trace.arrivals) > trace.services.mean():
         said = "The clock is too coarse to tell: no check fails, but the replayed wait disagrees."
+    elif "sittings" in findings and findings["sittings"].holds is None:
+        said = "The replayed wait is outside the model's range. The sittings' rates may differ."
     else:
         said = (
             "No check fails, but the replayed wait is outside the model's range. Chance does that "
