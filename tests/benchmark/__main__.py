@@ -1,6 +1,6 @@
 """Measure qlib beside its peers, and print the results as Markdown.
 
-python tests/benchmark                 every part but grading, in about 5 minutes
+python tests/benchmark                 every part but grading, in about 8 minutes
 python tests/benchmark fifo grading    some parts
 python tests/benchmark --quick         at small sizes, to see that it works
 python tests/benchmark --write         and replace the figures in docs/accuracy.md
@@ -34,6 +34,7 @@ PARTS = {
     "disciplines": ("simulations", "disciplines"),
     "scaling": ("simulations", "scaling"),
     "lectures": ("notebooks", "run_all"),
+    "book": ("book", "labs"),
     "accuracy": ("formulas", "accuracy"),
     "grading": ("grading", "whole_class"),
 }

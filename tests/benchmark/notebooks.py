@@ -43,7 +43,7 @@ def key_press():
     cells = [
         f"import sys\nsys.path.append({str(TESTS / 'benchmark')!r})\nimport plain\n"
         "from qlib.labs.pk_mean import load_and_variability as lab",
-        "lab()",
+        "lab().uncover()",
         "plain.interact(lab())",
     ]
     notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, cells)))
@@ -106,7 +106,7 @@ def slider_moves():
     makers = runpy.run_path(str(TESTS / "labs" / "test_every_lab.py"))["every_lab"]()
     times = {}
     for name, make in list(makers.items())[:: size(1, 8)]:
-        lab = make()
+        lab = make().uncover()
         if not all(isinstance(control, Choice) for control in lab.controls.values()):
             times[name] = slowest_slider(lab)
     by_time = sorted(times, key=times.get)

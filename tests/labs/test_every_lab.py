@@ -6,6 +6,8 @@ import itertools
 import pkgutil
 import re
 import zlib
+from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,6 +17,8 @@ from matplotlib.patches import Rectangle, StepPatch
 from matplotlib.text import Text
 
 import qlib.labs
+from mg1.authoring.book.frames import find_labs
+from mg1.authoring.book.grid import thin
 from qlib.labs import Choice, Clock, Lab, explore
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -97,12 +101,36 @@ def faults(lab):
             yield f"the text {text.get_text()!r} shows nan"
 
 
-@pytest.mark.parametrize("name", LABS := every_lab())
-def test_no_position_spoils_the_picture(name):
-    lab = LABS[name]()
+LABS = every_lab()
+
+
+@pytest.fixture(scope="module", params=LABS)
+def lab(request):
+    """Each lab, made once for all of its tests."""
+    return LABS[request.param]()
+
+
+@cache
+def cells_with_labs():
+    lectures = (Path(__file__).parents[2] / "lectures").glob("*.ipynb")
+    recipes = [recipe for path in lectures for recipe in find_labs(path).values()]
+    assert len(recipes) >= 48
+    return recipes
+
+
+def test_the_book_keeps_each_setting_that_the_text_gives_in_figures(lab):
+    call = lab.code.rpartition("\n")[2]
+    texts = [recipe.text for recipe in cells_with_labs() if f".{call}" in recipe.cell]
+    for text in texts:
+        for name, kept in thin(lab.controls, text).items():
+            for index, shown in enumerate(lab.controls[name].options):
+                if re.search(rf"(?<![\d.,]){re.escape(shown)}(?![.,]?\d)", text):
+                    assert index in kept, f"{name} = {shown}"
+
+
+def test_no_position_spoils_the_picture(lab):
     assert len(lab.description.split()) >= 8, "the docstring of draw describes the picture"
     assert lab.covered != any(isinstance(control, Clock) for control in lab.controls.values())
-    assert lab.code.endswith(f"\n{name.partition('.')[2]}()")
     seen = []
     for values in positions(lab):
         lab.stage.frame(values)  # a move, less the encoding that test_engine.py covers

@@ -50,6 +50,7 @@ globalThis.mg1Judge = (() => {
   // Python's format ".8g".
   function brief(number) {
     if (!Number.isFinite(number)) return number > 0 ? "inf" : "-inf";
+    if (Object.is(number, -0)) return "-0";
     const [digits, power] = number.toExponential(7).split("e").map(Number);
     if (power >= -4 && power < 8) return String(Number(number.toPrecision(8)));
     return `${digits}e${power < 0 ? "-" : "+"}${String(Math.abs(power)).padStart(2, "0")}`;

@@ -55,7 +55,7 @@ def _essential(control: Control, text: str) -> list[int]:
         for index, value in enumerate(values)
         if index in (0, start - 1, start, start + 1, len(values) - 1)
         # A worked answer such as 0.615 falls between two positions.
-        or any(math.isclose(value, number, rel_tol=0.01) for number in mentioned)
+        or any(math.isclose(value, n, rel_tol=0.01 * isinstance(value, float)) for n in mentioned)
     ]
 
 
