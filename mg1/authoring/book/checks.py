@@ -22,7 +22,8 @@ HOW = (
 
 def typed_answers(question: Question) -> list[dict[str, Any]]:
     """Describe each answer that is a choice or real numbers, and that rests on no code."""
-    described, earlier = [], {}
+    described = []
+    earlier: dict[str, Any] = {}
     for name, answer in question.answers.items():
         if answer.needs or not isinstance(answer, Number | Choice):
             continue

@@ -3,10 +3,12 @@
 import math
 import re
 from collections.abc import Mapping
+from typing import Any
 
 from qlib.labs.controls import Clock, Control, Steps
 
-MOST_FRAMES = 200  # for one lab, unless its text mentions more settings than fit
+MOST_FRAMES = 240  # for one lab, unless it cannot do with so few
+WIDEST_GAP = 0.25  # of a slider's positions
 _WORDS = "zero one two three four five six seven eight nine ten eleven twelve thirteen fourteen"
 _WORDS += " fifteen sixteen seventeen eighteen nineteen twenty"
 
@@ -23,7 +25,12 @@ def thin(controls: Mapping[str, Control], text: str) -> Grid:
             ((high - low) / len(controls[name].values), name, (low + high) // 2)
             for name, kept in grid.items()
             for low, high in zip(kept, kept[1:], strict=False)
-            if high - low > 1 and frames + frames // len(kept) <= MOST_FRAMES
+            if high - low > 1
+        ]
+        gaps = [
+            (width, name, middle)
+            for width, name, middle in gaps
+            if width > WIDEST_GAP or frames + frames // len(grid[name]) <= MOST_FRAMES
         ]
         if not gaps:
             return grid
@@ -42,14 +49,13 @@ def draft(controls: Mapping[str, Control]) -> Grid:
 
 def _essential(control: Control, text: str) -> list[int]:
     """Return a slider's ends, its start and neighbours, and each value that the text mentions."""
-    values = control.values
+    values: list[Any] = control.values
     numeric = all(isinstance(value, int | float) for value in values)
     if isinstance(control, Clock) or not (isinstance(control, Steps) and numeric):
         return list(range(len(values)))
-    mentioned = _numbers(text)
+    mentioned, start = _numbers(text), values.index(control.start)
     if re.search(r"doubl|twice|halv|half", text, re.IGNORECASE):
-        mentioned |= {2 * control.start, control.start / 2}
-    start = values.index(control.start)
+        mentioned |= {2 * values[start], values[start] / 2}
     return [
         index
         for index, value in enumerate(values)

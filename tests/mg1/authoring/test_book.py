@@ -3,6 +3,7 @@ import math
 from pathlib import Path
 
 import nbformat
+import numpy as np
 import pytest
 from nbformat import v4
 
@@ -34,6 +35,8 @@ def test_thinning_keeps_the_settings_that_a_lecture_asks_for(lecture, call, sett
     controls = recipe.make().controls
     kept = kept_values(controls, recipe.text)
     assert math.prod(map(len, kept.values())) < math.prod(len(c.values) for c in controls.values())
+    for name, indices in grid.thin(controls, recipe.text).items():
+        assert max(np.diff(indices)) <= max(1, len(controls[name].values) / 4)
     assert {name: wanted - set(kept[name]) for name, wanted in settings.items()} == {
         name: set() for name in settings
     }
