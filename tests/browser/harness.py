@@ -185,6 +185,8 @@ class Notebook:
             route = f"lab/tree/{path}?reset&" if path else "?"
             page.goto(f"{server.url}{route}token={server.token}")
         self.wait_until("probe.ready()")
+        # Fades are slow to paint in software, and change nothing that is measured.
+        page.add_style_tag(content="* { transition: none !important }")
 
     def switch_to(self, path):
         """Close this notebook unsaved and open another, which is quicker than a new tab."""
@@ -245,6 +247,6 @@ class Notebook:
         for number, last_step in enumerate(self.page.evaluate("probe.lastSteps()"), start=1):
             while (step := self.page.evaluate("probe.activeIndex()")) < last_step:
                 self.page.keyboard.press("Space")
-                self.wait_until("step => probe.activeIndex() > step", step)
+                self.page.wait_for_function("step => probe.activeIndex() > step", arg=step)
             yield Slide(number, **self.page.evaluate("probe.measureSlide()"))
         self.command("deck:stop")

@@ -59,9 +59,9 @@ window.probe = {
         return prose.textContent.match(/.{0,30}(\$(?!\d)|\\[a-zA-Z]{2,}).{0,30}/g) ?? [];
       });
     // Typesetting is asynchronous. Give up on what is left once MathJax has started, then stalled.
-    for (let round = 0, stalled = 0, before = 0; round < 600 && stalled < 10; round++) {
+    for (let round = 0, stalled = 0, before = 0; round < 3000 && stalled < 50; round++) {
       if (!unseen().length) break;
-      await new Promise((done) => setTimeout(done, 500));
+      await new Promise((done) => setTimeout(done, 100));
       const now = probe.all("mjx-container").length;
       [stalled, before] = [now && now === before ? stalled + 1 : 0, now];
     }

@@ -21,6 +21,10 @@ SAMPLE = [
     ("slide", "## Wide\n\n$$" + "x + " * 60 + "x$$"),
     ("notes", "The end"),
 ]
+LABS = [
+    "from qlib.labs import animations, pk_mean\npk_mean.load_and_variability()",
+    "animations.help_desk()",
+]
 
 
 @pytest.fixture(scope="module")
@@ -35,6 +39,10 @@ def notebook(browser, tmp_path_factory):
         )
     prepare_slides(sample)
     nbformat.write(sample, folder / "sample.ipynb")
+    slide = {"slideshow": {"slide_type": "slide"}, "jupyter": {"source_hidden": True}}
+    sample.cells = [v4.new_code_cell(source, metadata=dict(slide)) for source in LABS]
+    prepare_slides(sample)
+    nbformat.write(sample, folder / "labs.ipynb")
     with serve(folder, tmp_path_factory.mktemp("jupyter")) as server:
         yield Notebook(new_page(browser), server, "sample.ipynb")
 
@@ -55,6 +63,28 @@ def test_one_key_press_moves_one_slide_even_from_the_notes(notebook):
     for key, cell in zip([*presses, "ArrowRight"], [3, 0, 3, 4, 3, 4, 3, 4], strict=True):
         notebook.page.keyboard.press(key)
         notebook.wait_until("cell => probe.activeIndex() === cell", cell)
+
+
+def test_a_lecturer_uncovers_a_lab_moves_on_and_plays_the_queue(notebook):
+    notebook.switch_to("labs.ipynb")
+    notebook.run_all()
+    slides, lab = notebook.slides(), notebook.labs(on_slide=True)
+    next(slides)
+    short, long = (label.bounding_box() for label in lab.locator(".widget-hslider label").all())
+    assert short["width"] == long["width"], "so the tracks line up"
+    lab.get_by_role("button", name="Show the picture").click()
+    lab.get_by_role("button", name="Hide the picture").wait_for()
+    assert next(slides).cells == [1], "the space bar still turns the slide"
+
+    clock, play = lab.locator(".widget-readout").first, lab.locator(".widget-play button").first
+    assert clock.inner_text() == "0"
+    lab.get_by_role("button", name="Step").click()
+    lab.get_by_text("Minute 0.5").wait_for(state="attached")
+    play.click()
+    notebook.wait_until("clock => Number(clock.textContent) >= 2", clock.element_handle())
+    play.click()
+    lab.locator(".widget-play .fa-play").wait_for()
+    assert list(slides) == []
 
 
 @pytest.mark.parametrize("path", LECTURES, ids=lambda path: path.stem)
