@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qlib.distributions.validation import numeric_array, whole
-from qlib.numerics.accuracy import AccuracyWarning
+from qlib.numerics.accuracy import AccuracyWarning, warn_if_inaccurate
 from qlib.numerics.quadrature import Array, Function
 
 
@@ -24,6 +24,13 @@ def _elementwise(function: Function, x: np.ndarray, inside: Any, outside: Any) -
         values = function(x[inside])
     result[inside] = values if x.dtype.kind == "c" else values.real
     return result if x.ndim else result.item()
+
+
+def _probability(name: str, p: ArrayLike) -> np.ndarray:
+    p = numeric_array(name, p)
+    if (bad := (p < 0) | (p > 1)).any():
+        raise ValueError(f"{name} must be a probability from 0 to 1, got {p[bad][0]:g}")
+    return p
 
 
 class Distribution:
@@ -76,10 +83,22 @@ class Distribution:
 
     def ppf(self, p: ArrayLike) -> Any:
         """The quantile: the least x with P(X <= x) >= p."""
-        p = numeric_array("p", p)
-        if (bad := (p < 0) | (p > 1)).any():
-            raise ValueError(f"p must be a probability from 0 to 1, got {p[bad][0]:g}")
+        p = _probability("p", p)
         return _elementwise(self._ppf, p, (p > 0) & (p < 1), np.where(p > 0, *self.support()[::-1]))
+
+    def isf(self, q: ArrayLike) -> Any:
+        """The least x with P(X > x) <= q. Unlike `ppf(1 - q)`, it stays accurate for a tiny q."""
+        q = _probability("q", q)
+        return _elementwise(self._isf, q, (q > 0) & (q < 1), np.where(q > 0, *self.support()))
+
+    def median(self) -> float:
+        """The median, `ppf(0.5)`."""
+        return self.ppf(0.5)
+
+    def interval(self, confidence: ArrayLike) -> tuple[Any, Any]:
+        """The range that holds X with this probability, and leaves equal tails on either side."""
+        outside = (1 - _probability("confidence", confidence)) / 2
+        return self.ppf(outside), self.isf(outside)
 
     def support(self) -> tuple[float, float]:
         """Bounds on the values that the quantity can take."""
@@ -93,35 +112,52 @@ class Distribution:
         return second if second == math.inf else max(second - self.mean() ** 2, 0.0)
 
     def _sf(self, x: Array) -> Array:
-        raise self._no_formula("the distribution (cdf, sf, ppf)")
+        raise self._no_formula("the distribution (cdf, sf, ppf and the other quantiles)")
 
     def _cdf(self, x: Array) -> Array:
         return 1 - self._sf(x)
 
-    def _reached(self, x: Array, p: Array) -> np.ndarray:
-        """Whether P(X <= x) >= p, judged from the nearer tail."""
-        x, p = np.broadcast_arrays(x, p)
-        result, upper = np.empty(x.shape, bool), p > 0.999
-        result[~upper] = self.cdf(x[~upper]) >= p[~upper]
-        result[upper] = self.sf(x[upper]) <= 1 - p[upper]
-        return result
+    def _sf_error(self, x: Array) -> Array:
+        """An estimate of the error in `sf`, where that is more than rounding."""
+        return np.zeros_like(x)
 
     def _ppf(self, p: Array) -> Array:
+        return self._search(p, 1 - p)
+
+    def _isf(self, q: Array) -> Array:
+        x, tiny = np.empty_like(q), q < 1e-3
+        x[~tiny], x[tiny] = self._ppf(1 - q[~tiny]), self._search(1 - q[tiny], q[tiny])
+        return x
+
+    def _reached(self, x: Array, p: Array, q: Array) -> np.ndarray:
+        """Whether P(X <= x) >= p, or P(X > x) <= q = 1 - p, judged from the nearer tail."""
+        x, p, q = np.broadcast_arrays(x, p, q)
+        result, upper = np.empty(x.shape, bool), p > 0.999
+        if not upper.all():
+            result[~upper] = self.cdf(x[~upper]) >= p[~upper]
+        if upper.any():
+            result[upper] = self.sf(x[upper]) <= q[upper]
+        return result
+
+    def _search(self, p: Array, q: Array) -> Array:
         """Bracket each quantile, then narrow the bracket to neighbouring floats."""
         least = self.support()[0]
         low, high = np.full_like(p, least), np.full_like(p, least + self._typical())
         with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
-            high[self._reached(low, p)] = least
-            while (short := ~self._reached(high, p)).any():
+            high[self._reached(low, p, q)] = least
+            while (short := ~self._reached(high, p, q)).any():
                 low[short], high[short] = high[short], 2 * high[short]
             cuts = np.linspace(0, 1, 3 + 30 // max(len(p), 1))
             while (rows := np.flatnonzero(high > np.nextafter(low, np.inf))).size:
                 grid = low[rows, None] + (high - low)[rows, None] * cuts
                 grid[:, -1] = high[rows]
-                reached = self._reached(grid[:, 1:-1], p[rows, None])
+                reached = self._reached(grid[:, 1:-1], p[rows, None], q[rows, None])
                 last, each = (~reached).cumprod(axis=1).sum(axis=1), np.arange(len(rows))
                 low[rows], high[rows] = grid[each, last], grid[each, last + 1]
         self.cdf(high)  # Warns if the answer itself, not a step of the search, is in doubt.
+        if (far := q < 1e-3).any():
+            doubt = (self._sf_error(high[far]) / q[far]).max()
+            warn_if_inaccurate("The tail at so high a quantile, relatively,", doubt, 1e-2)
         tidy = np.array([float(f"{x:.12g}") for x in high])  # An atom at 4, not at 3.99999999999998
         return np.where((high < tidy) & (tidy < high * (1 + 1e-14)), tidy, high)
 
@@ -184,12 +220,12 @@ class CountDistribution(Distribution):
     def _pgf(self, z: np.ndarray) -> np.ndarray:
         raise self._no_formula("pgf")
 
-    def _ppf(self, p: Array) -> Array:
+    def _search(self, p: Array, q: Array) -> Array:
         low, high = np.full_like(p, -1), np.zeros_like(p)
-        while (short := ~self._reached(high, p)).any():
+        while (short := ~self._reached(high, p, q)).any():
             low[short], high[short] = high[short], 2 * high[short] + 1
         while (high - low > np.maximum(1, high * 1e-15)).any():
             middle = np.ceil((low + high) / 2)
-            reached = self._reached(middle, p)
+            reached = self._reached(middle, p, q)
             low, high = np.where(reached, low, middle), np.where(reached, middle, high)
         return high

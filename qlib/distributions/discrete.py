@@ -67,6 +67,9 @@ class Discrete(ServiceLaw):
         # The slack lets 0.7 + 0.1 reach 0.8.
         return self._points[np.searchsorted(self._below[1:], p * (1 - 4e-16))]
 
+    def _isf(self, q: Array) -> Array:
+        return self._points[np.searchsorted(-self._sums(0, above=True)[1:], -q * (1 + 1e-13))]
+
     def _pdf(self, t: Array) -> Array:
         raise NoFormulaError(
             f"{self!r} has no density. Use cdf, sf or atoms, or simulate with rvs."

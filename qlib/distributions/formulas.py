@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from qlib.numerics.quadrature import Array, Function
 from qlib.numerics.series import tail_sums
 
 Table = Callable[[int], tuple[Array, Array]]
+Answer = TypeVar("Answer")
+Method = TypeVar("Method", bound=Callable[..., Any])
 
 
 def _unless_divergent(transform: Function, origin: int, x: np.ndarray) -> np.ndarray:
@@ -46,6 +48,9 @@ class _FromFormulas(Distribution):
         vars(self).update({f"_{method}": f for method, f in self._given.items()})
         self._known_moments: dict[int, float] = {}
 
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        return vars(self).get("_recipe") or super().__reduce_ex__(protocol)
+
     def support(self) -> tuple[float, float]:
         """Bounds on the values that the quantity can take."""
         return self._bounds
@@ -65,12 +70,35 @@ class _FromFormulas(Distribution):
         orders = math.inf if callable(self._moments) else len(self._moments)
         names = ["mean"] * (orders > 0) + ["var", "std", "scv"] * (orders > 1)
         names += ["moment" if orders == math.inf else f"moment up to {orders}"] * (orders > 1)
-        names += ["cdf", "sf", "ppf"] * ("sf" in self._given)
+        names += ["median", "interval", "isf", "cdf", "sf", "ppf"] * ("sf" in self._given)
         return names + [name for name in ("pdf", "lst", "pmf", "pgf") if name in self._given]
 
     def __repr__(self) -> str:
         mean = f"mean {self.mean():.6g}; " if self._moments else ""
         return f"<{self._name}: {mean}methods: {', '.join(self._available()) or 'none'}>"
+
+
+def picklable(method: Method) -> Method:
+    """Let the quantity that a method returns be pickled, as the question to which it answers."""
+
+    @functools.wraps(method)
+    def noting(owner: Any, *unnamed: Any, **named: Any) -> Any:
+        answer = method(owner, *unnamed, **named)
+        if isinstance(answer, _FromFormulas):
+            vars(answer).setdefault("_recipe", (_ask, (owner, method.__name__, unnamed, named)))
+        return answer
+
+    return cast(Method, noting)
+
+
+def quantity(method: Callable[[Any], Answer]) -> "functools.cached_property[Answer]":
+    """A random quantity of a queue: a property that is worked out once, and can be pickled."""
+    return functools.cached_property(picklable(method))
+
+
+def _ask(owner: Any, name: str, unnamed: tuple, named: dict) -> Any:
+    answer = getattr(owner, name)
+    return answer(*unnamed, **named) if callable(answer) else answer
 
 
 class Time(_FromFormulas, TimeDistribution):
@@ -178,3 +206,24 @@ def independent_sum(name: str, a: TimeDistribution, b: TimeDistribution, **formu
     known: dict[str, Any] = {"var": lambda: a.var() + b.var(), "lst": lambda s: a.lst(s) * b.lst(s)}
     moments = functools.partial(moment_of_sum, a.moment, b.moment)
     return Time(name, moments, (low + other_low, high + other_high), **(known | formulas))
+
+
+def shifted(name: str, time: Time, shift: float) -> Time:
+    """A time plus a constant, with whichever formulas that time has."""
+    if not shift:
+        return time
+
+    def moment(n: int) -> float:
+        return moment_of_sum(time.moment, lambda k: shift**k, n)
+
+    formulas: dict[str, Any] = {
+        "sf": lambda t: time.sf(t - shift),
+        "sf_error": lambda t: time._sf_error(t - shift),
+        "pdf": lambda t: time.pdf(t - shift),
+        "lst": lambda s: np.exp(-s * shift) * time.lst(s),
+    }
+    known = {method: f for method, f in formulas.items() if method in time._given}
+    moments = (
+        moment if callable(time._moments) else [moment(n + 1) for n in range(len(time._moments))]
+    )
+    return Time(name, moments, (shift + time.support()[0], math.inf), var=time.var, **known)

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from qlib.distributions.formulas import Count, arrivals_during
+from qlib.distributions.formulas import Count, arrivals_during, picklable
 from qlib.distributions.integration import LADDER, Integrable
 from qlib.distributions.validation import Immutable, numeric_array, positive, whole
-from qlib.numerics.quadrature import Array, Function
+from qlib.numerics.quadrature import Array, Function, split_panels
 from qlib.numerics.series import poisson_mixture, tail_sums
 
 
@@ -79,6 +79,7 @@ class ServiceLaw(Immutable, Integrable):
         with np.errstate(all="ignore"):
             return np.maximum(self._split_moment(1, x, above=True) - x * self._sf(x).clip(0, 1), 0)
 
+    @picklable
     def arrivals(self, rate: float) -> Count:
         """V, the number of Poisson arrivals during one service: E[exp(-λS) (λS)^k / k!].
 
@@ -104,6 +105,44 @@ class ServiceLaw(Immutable, Integrable):
         sf = tail_sums(pmf, w @ reach)
         overflow = w @ (rate * x * reach - terms * exceed) + rate * self.excess(points[-1])
         return pmf, sf, tail_sums(sf, max(overflow, 0))
+
+    def _arrivals_beyond(self, rate: float, terms: int, order: int) -> list[Array]:
+        """For k up to `order`: E[C(V - j - 1, k); V > j], for j up to `terms`."""
+        points = np.arange(0, math.sqrt(terms) + 10) ** 2 / rate
+        x, w = self._nodes(points[-1], points, smooth_over=1 / rate)
+        x, w = x[x < points[-1]], w[x < points[-1]]
+        # E[C(V, r); V > terms], which gives the sums beyond the table by Vandermonde's identity.
+        tops = [
+            (w @ (x**r * special.gammainc(terms + 1 - r, rate * x)))
+            + self._split_moment(r, np.nextafter(points[-1], 0), above=True)
+            for r in range(order + 1)
+        ]
+        tops = [top * rate**r / math.factorial(r) for r, top in enumerate(tops)]
+        found = [self._arrival_table(rate, terms + 1)[1]]
+        for k in range(1, order + 1):
+            ways = [(-1) ** j * math.comb(terms + j, j) for j in range(k + 1)]
+            found.append(tail_sums(found[-1], max(np.dot(ways[::-1], tops[: k + 1]), 0)))
+        return found
+
+    def _panels_by_load(self, rate: float) -> Array:
+        """The ends of panels that are narrow where 1 - λ E[S; S <= x] falls quickly."""
+        last_rate, edges = vars(self).get("_last_panels", (None, None))
+        if rate == last_rate:
+            return edges
+        edges = self._edges
+        while not self.atoms()[0].size:
+            spare = 1 - rate * self.mean() + rate * self._split_moment(1, edges, above=True)
+            steep = (spare[:-1] > 1.25 * spare[1:]) & (np.diff(edges) > 1e-12 * edges[1:])
+            if not steep.any():
+                break
+            cuts, _ = split_panels(edges[:-1][steep], edges[1:][steep], np.full(steep.sum(), 4))
+            edges = np.union1d(edges, cuts)
+        self._store(_last_panels=(rate, edges))
+        return edges
+
+    def _is_exponential(self) -> bool:
+        x = np.array([0.1, 1, 5])
+        return np.allclose(self.sf(x * self.mean()), np.exp(-x), 1e-9, 0)
 
     def _rvs(self, size: int, rng: np.random.Generator) -> Array:
         raise NotImplementedError

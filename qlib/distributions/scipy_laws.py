@@ -1,4 +1,4 @@
-"""The bridge from SciPy's frozen distributions to service laws."""
+"""The bridge from SciPy's distributions, old and new, to service laws."""
 
 import math
 import reprlib
@@ -66,8 +66,33 @@ class SciPyLaw(ServiceLaw):
         return self.frozen.rvs(size=size, random_state=rng)
 
 
+class SciPyVariable(SciPyLaw):
+    """One of SciPy's newer random variables, such as `Uniform(a=0, b=2)` or a `Mixture`."""
+
+    def __repr__(self) -> str:
+        return "scipy.stats " + " ".join(str(self.frozen).split())
+
+    def _ask(self, method: str, *x: Array) -> Any:
+        if x and not x[0].size:
+            return x[0].copy()
+        return np.array(super()._ask({"sf": "ccdf", "ppf": "icdf"}.get(method, method), *x))
+
+    @cached_property
+    def _edges(self) -> Array:
+        # A search for the rough places could step over a narrow part of a mixture.
+        if parts := getattr(self.frozen, "components", None):
+            return np.unique(np.concatenate([SciPyVariable(part)._edges for part in parts]))
+        return super()._edges
+
+    def _rvs(self, size: int, rng: np.random.Generator) -> Array:
+        return self.frozen.sample(size, rng=rng)
+
+
 def as_law(law: Any, name: str = "service") -> ServiceLaw:
-    """Accept a `qlib` service law, or a frozen continuous `scipy.stats` law on [0, ∞).
+    """Accept a `qlib` service law, or a continuous `scipy.stats` law on [0, ∞).
+
+    That may be a frozen distribution, or a random variable such as `Uniform(a=0, b=2)`, one from
+    `make_distribution`, or a `Mixture`.
 
     Examples
     --------
@@ -77,14 +102,16 @@ def as_law(law: Any, name: str = "service") -> ServiceLaw:
     """
     if hasattr(law, "freeze") and getattr(law, "numargs", None) == 0 and law.name == "Distribution":
         law = law.freeze()  # A histogram has no parameters left to fix.
-    if hasattr(getattr(law, "dist", None), "pdf"):
-        least, law = law.support()[0], SciPyLaw(law)
+    # SciPy does not export the base classes of its random variables.
+    variable = {"ContinuousDistribution", "Mixture"} & {kind.__name__ for kind in type(law).__mro__}
+    if variable or hasattr(getattr(law, "dist", None), "pdf"):
+        least, law = law.support()[0], (SciPyVariable if variable else SciPyLaw)(law)
         if np.ndim(least) or not least >= 0:
             raise ValueError(f"{name} must be one valid law with no negative values, got {law!r}")
     if not isinstance(law, ServiceLaw):
         raise TypeError(
             f"{name} must be a law such as Exponential(mean=1) or Deterministic(1), or a frozen "
-            f"continuous scipy.stats distribution, got {reprlib.repr(law)}"
+            f"continuous scipy.stats distribution or random variable, got {reprlib.repr(law)}"
         )
     if not 0 < law.mean() < math.inf:
         raise ValueError(f"{name} must have a finite mean, but {law!r} has {law.mean()}")

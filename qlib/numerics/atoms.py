@@ -1,36 +1,103 @@
 """Exact sums over atoms: sorted points x that carry weights w."""
 
+from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from qlib.numerics.quadrature import Array
 
 MAX_LATTICE = 2**16
+SLACK = 1 + 4e-15  # So that 0.1 + 0.2 counts as reached at time 0.3.
 
 
-def sum_up_to(x: Array, w: Array, t: Array) -> Array:
-    """The sum of w over the sorted points x up to t, which may be short by a rounding error."""
-    return np.append(0, np.cumsum(w))[np.searchsorted(x, t * (1 + 4e-15), side="right")]
+@dataclass(frozen=True)
+class Atoms:
+    """Sorted, distinct points x with weights w of either sign."""
+
+    x: Array
+    w: Array
+
+    @classmethod
+    def merged(cls, x: ArrayLike, w: ArrayLike, top: float = np.inf) -> "Atoms":
+        """The points up to `top`, in any order and shape. Those that coincide become one."""
+        x, w = np.ravel(x), np.ravel(w)
+        order = np.flatnonzero((x <= top) & (w != 0))
+        order = order[np.argsort(x[order], kind="stable")]
+        x, w = x[order], w[order]
+        if len(x) < 2:
+            return cls(x, w)
+        starts = np.flatnonzero(np.append(True, np.diff(x) > 1e-13 * x[1:]))
+        return cls(x[starts], np.add.reduceat(w, starts))
+
+    @classmethod
+    def total(cls, parts: "list[Atoms]") -> "Atoms":
+        """All the atoms of all the parts."""
+        if len(parts) == 1:
+            return parts[0]
+        x, w = (np.concatenate([[], *(getattr(part, name) for part in parts)]) for name in "xw")
+        return cls.merged(x, w)
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    def times(self, factor: ArrayLike) -> "Atoms":
+        """The same points, with each weight multiplied."""
+        return Atoms(self.x, self.w * factor)
+
+    def where(self, kept: np.ndarray) -> "Atoms":
+        """Only the atoms that a mask keeps."""
+        return Atoms(self.x[kept], self.w[kept])
+
+    def beyond(self, t: Array) -> Array:
+        """The weight of the points greater than t."""
+        return np.append(np.cumsum(self.w[::-1])[::-1], 0)[np.searchsorted(self.x, t, "right")]
+
+    def heaviest(self, count: int) -> "Atoms":
+        """At most `count` atoms: those of the greatest weight."""
+        return self if len(self) <= count else self.where(np.sort(abs(self.w).argsort()[-count:]))
+
+    def pairs(
+        self, other: "Atoms", top: float, most: float, least: float = 1e-20
+    ) -> tuple[np.ndarray, np.ndarray, float]:
+        """The indices of all pairs of one atom from each, or else of the `most` heaviest.
+
+        The last result bounds the weight of a pair within `top` that was left out.
+        """
+        if len(self) * len(other) <= most:
+            return *np.divmod(np.arange(len(self) * len(other)), max(len(other), 1)), 0.0
+        order = np.argsort(-abs(other.w) * (other.x <= top))[: np.count_nonzero(other.x <= top)]
+        falling, own = -abs(other.w[order]), abs(self.w) * (self.x <= top) + 1e-300
+        while (counts := np.searchsorted(falling, -least / own)).sum() > most:
+            least *= 4
+        i = np.repeat(np.arange(len(self)), counts)
+        return i, order[np.arange(len(i)) - (np.cumsum(counts) - counts)[i]], least
+
+    def plus(self, other: "Atoms", top: float, most: float = np.inf) -> tuple["Atoms", float]:
+        """The atoms up to `top` of the sum of one draw from each, and the bound from `pairs`."""
+        if len(other) < len(self):
+            return other.plus(self, top, most)
+        if not len(self):
+            return self, 0.0
+        if len(self) == 1 and not self.x[0] and other.x[-1] <= top:
+            return other.times(self.w), 0.0
+        i, j, left_out = self.pairs(other, top, most)
+        return Atoms.merged(self.x[i] + other.x[j], self.w[i] * other.w[j], top), left_out
 
 
 def fading_sum(x: Array, w: Array, rate: float, t: Array) -> Array:
     """The sum of w exp(-rate (t - x)) over the sorted points x up to t."""
     logs = np.append(-np.inf, np.logaddexp.accumulate(np.log(w) + rate * x))
-    return np.exp(np.minimum(logs[np.searchsorted(x, t, side="right")] - rate * t, 0))
+    return np.exp(logs[np.searchsorted(x, t, side="right")] - rate * t)
 
 
-def sums_of(values: Array, masses: Array, top: float) -> list[tuple[Array, Array]]:
+def sums_of(values: Array, masses: Array, top: float) -> list[Atoms]:
     """The atoms up to `top` of a sum of 1, 2, ... independent draws, as far as can be afforded."""
-    values, masses = values[values <= top], masses[values <= top]
-    found, work = [(values, masses)], 0
-    while (x := found[-1][0]).size and (work := work + 500 + x.size * values.size) < 500_000:
-        x, w = np.add.outer(values, x).ravel(), np.outer(masses, found[-1][1]).ravel()
-        order = np.flatnonzero((x <= top * (1 + 1e-12)) & (w > 1e-16))
-        order = order[np.argsort(x[order], kind="stable")]
-        x, w = x[order], w[order]
-        starts = np.flatnonzero(np.diff(x, prepend=-top) > 1e-13 * x)
-        found.append((x[starts], np.add.reduceat(w, starts)))
+    found, work = [one := Atoms.merged(values, masses, top)], 0
+    while len(found[-1]) and (work := work + 500 + len(found[-1]) * len(one)) < 500_000:
+        longer = found[-1].plus(one, top * (1 + 1e-12))[0]
+        found.append(longer.where(longer.w > 1e-16))
     return found
 
 

@@ -13,7 +13,6 @@ from collections.abc import Callable
 import numpy as np
 from scipy import fft
 
-from qlib.numerics.accuracy import warn_if_inaccurate
 from qlib.numerics.quadrature import Array
 
 # In units of the band's longest time. Wrapping round costs exp(-27), and undoing the damping
@@ -43,7 +42,7 @@ def filters(terms: int) -> Array:
     return weights
 
 
-def _powers(angles: Array, terms: int) -> tuple[np.ndarray, np.ndarray]:
+def powers(angles: np.ndarray, terms: int) -> tuple[np.ndarray, np.ndarray]:
     """Two short tables of exp(ik angle) whose products give every k below `terms`."""
     width = math.isqrt(terms - 1) + 1
     tables = np.empty((2, width, len(angles)), complex)
@@ -60,7 +59,7 @@ def exponential_sums(x: Array, w: Array, s: np.ndarray) -> np.ndarray:
     """The sum of w exp(-s x), at every point s of a `line`."""
     angles, w = -s[1].imag * x, w * np.exp(-s[0].real * x)
     if len(x) < min(len(s) // 2, 1500):
-        coarse, fine = _powers(angles, len(s))
+        coarse, fine = powers(angles, len(s))
         return ((coarse * w) @ fine.T).ravel()[: len(s)]
     # Move each point to a grid, where an FFT does the sums, and mend the move by Taylor's series.
     size = fft.next_fast_len(4 * len(s), real=True)
@@ -76,19 +75,39 @@ def exponential_sums(x: Array, w: Array, s: np.ndarray) -> np.ndarray:
     return total
 
 
-def filtered_sums(s: np.ndarray, transform: np.ndarray, t: Array) -> np.ndarray:
-    """The series of a transform on a `line`, at times t: one row for each of the `filters`."""
-    coarse, fine = _powers(s[1].imag * t, len(s))
+def sum_series(s: np.ndarray, transform: np.ndarray, t: Array) -> tuple[Array, Array]:
+    """The function at times t, and its estimated error, from its transform on a `line`."""
+    coarse, fine = powers(s[1].imag * t, len(s))
     blocks = np.zeros((2, len(coarse) * len(fine)), complex)
     blocks[:, : len(s)] = filters(len(s)) * transform
     sums = ((blocks.reshape(-1, len(fine)) @ fine).reshape(2, len(coarse), -1) * coarse).sum(axis=1)
-    return sums * (np.exp(s[0].real * t) * s[1].imag / math.pi)
-
-
-def sum_series(s: np.ndarray, transform: np.ndarray, t: Array) -> tuple[Array, Array]:
-    """The function at times t, and its estimated error, from its transform on a `line`."""
-    values, errors = filtered_sums(s, transform, t)
+    values, errors = sums * (np.exp(s[0].real * t) * s[1].imag / math.pi)
     return values.real, abs(errors)
+
+
+def across_a_kink(
+    s: np.ndarray, transform: np.ndarray, t: Array, kinks: Array
+) -> tuple[Array, Array]:
+    """As `sum_series`, for a continuous function, by extrapolating to t from either side.
+
+    The series is slow only within a short distance of a kink. If one of the sorted `kinks` is that
+    close, one side is smooth all the way to t. If none is known, the two sides must agree.
+    """
+    blurred = 75 / s[-1].imag
+    samples = t[:, None] + np.multiply.outer([-blurred, blurred], np.linspace(1, 4, 7))[:, None]
+    found, noise = (a.reshape(samples.shape) for a in sum_series(s, transform, samples.ravel()))
+    sides = found @ np.array([28, -112, 210, -224, 140, -48, 7])
+    errors = 7 * abs(np.diff(found, 6)[..., 0]) + 30 * noise.max(axis=2)
+    errors[0, t <= 5 * blurred] = np.inf
+    first, last = np.searchsorted(kinks, [t - 5 * blurred, t + 5 * blurred])
+    past = t / np.append(kinks, np.inf)[first].clip(1e-300) - 1
+    side, each = np.where(abs(past) < 1e-13, errors.argmin(axis=0), past > 0), np.arange(len(t))
+    both = abs(sides[0] - sides[1]) / 2 + errors.max(axis=0)
+    lone = last - first == 1
+    return (
+        np.where(lone, sides[side, each], sides.mean(axis=0)),
+        np.where(lone, errors[side, each], both),
+    )
 
 
 def invert(
@@ -98,10 +117,10 @@ def invert(
     scale: float,
     ratio: float,
     accuracy: float,
-    name: str,
-    tilted: bool = False,
-) -> Array:
-    """Evaluate a function band by band, with as many terms as each point needs.
+    max_terms: int = MAX_TERMS,
+    terms_for_digits: int = 5000,
+) -> tuple[Array, Array]:
+    """A function and its estimated errors, band by band, with as many terms as each point needs.
 
     Parameters
     ----------
@@ -109,31 +128,29 @@ def invert(
         `series(top, terms, t)` gives values and estimated errors for times in (top / ratio, top].
     scale, ratio
         The bands end at `scale` times the powers of `ratio`.
-    accuracy, name
-        The absolute error that is promised, and what to call the result if that is missed.
-    tilted
-        Whether the series is tilted to suit `top`. Tiny values that drown in rounding errors, as
-        those of a heavy tail do, are then found again in narrow bands.
+    accuracy
+        The absolute error to stay within, if `max_terms` are enough.
+    terms_for_digits
+        Up to this many terms, a tiny value is worth more for the sake of its leading digits.
     """
     t = t.clip(1e-60 * scale, 1e60 * scale)
     bands = np.ceil(np.log2(t / scale) / math.log2(ratio))
     values, errors = np.zeros_like(t), np.zeros_like(t)
-    for band in np.unique(bands):
-        todo, terms = np.flatnonzero(bands == band), int(36 * max(ratio, 4))
-        while todo.size and terms <= MAX_TERMS:
-            for start in range(0, todo.size, batch := 10**6 // math.isqrt(terms)):
-                part = todo[start : start + batch]
-                values[part], errors[part] = series(scale * ratio**band, terms, t[part])
-            # A tiny value is worth some more terms, for the sake of its leading digits.
-            digits = 1e-6 * abs(values[todo]) + 1e-300 if terms < 5000 else math.inf
-            todo, terms = todo[errors[todo] > np.minimum(accuracy / 3, digits)], 4 * terms
-    if tilted and (faint := (values < 1e-7) & (errors > 1e-10 * abs(values) + 1e-300)).any():
-        errors[faint] = 0
-        values[faint] = invert(
-            series, t[faint], scale=scale, ratio=1.1, accuracy=accuracy, name=name
-        )
-    warn_if_inaccurate(name, errors.max(initial=0), accuracy)
-    return values
+    first = int(36 * max(ratio, 4))
+    jobs = [
+        (scale * ratio**band, first, np.flatnonzero(bands == band)) for band in np.unique(bands)
+    ]
+    for top, terms, todo in jobs:
+        for start in range(0, todo.size, batch := 10**5 // math.isqrt(terms)):
+            part = todo[start : start + batch]
+            values[part], errors[part] = series(top, terms, t[part])
+        digits = 1e-6 * abs(values[todo]) + 1e-300 if terms < terms_for_digits else math.inf
+        todo = todo[errors[todo] > np.minimum(accuracy / 3, digits)]
+        # For the early times, a shorter band does as well as four times the terms.
+        early = (t[todo] <= top / 4) & (terms > first)
+        more = (top / 4, terms, todo[early]), (top, 4 * terms, todo[~early])
+        jobs += [job for job in more if job[2].size and job[1] <= max_terms]
+    return values, errors
 
 
 def never_rising(t: Array, values: Array) -> Array:

@@ -3,12 +3,15 @@
 from collections.abc import Callable
 
 import numpy as np
+from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 Function = Callable[[np.ndarray], np.ndarray]
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
+_NODES, _WEIGHTS = legendre.leggauss(16)
+_BASIS = np.linalg.inv(legendre.legvander(_NODES, 15))
+_RUNNING = legendre.legvander(_NODES, 16) @ legendre.legint(_BASIS, lbnd=-1) / _WEIGHTS
 _NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
 
 
@@ -25,8 +28,22 @@ def gauss_panels(left: Array, right: Array) -> tuple[Array, Array]:
     return left[..., None] + width * _NODES, width * _WEIGHTS
 
 
+def running_integral(terms: np.ndarray) -> np.ndarray:
+    """The integral up to each node, from the weighted terms at the nodes of `gauss_panels`.
+
+    The nodes run down the first axis, with one more for the end of the last panel.
+    """
+    panels = terms[:-1].reshape(len(terms) // 16, 16, -1)
+    whole = panels.sum(axis=1, keepdims=True)
+    ends = np.cumsum(whole, axis=0)
+    inside = (_RUNNING @ panels.view(float)).view(terms.dtype) + (ends - whole)
+    return np.vstack([inside.reshape(len(terms) - 1, -1), ends[-1]]).reshape(terms.shape)
+
+
 def weighted_sum(kernel: Callable, t: np.ndarray, x: np.ndarray, w: np.ndarray) -> np.ndarray:
     """The sum of kernel(t, x) w over the nodes x, for each t, in bounded memory."""
+    if len(t) * len(x) < 10**6:
+        return kernel(t[:, None], x) @ w
     blocks = np.array_split(t, 1 + len(t) * len(x) // 10**6)
     return np.concatenate([kernel(block[:, None], x) @ w for block in blocks])
 

@@ -41,6 +41,31 @@ def solve_renewal(forcing: Array, kernel: Array) -> Array:
     return product(response, forcing, len(forcing))
 
 
+def discounted_recurrence(
+    ratio: np.ndarray, discount: np.ndarray, gain: Array, loss: Callable[[int], Array], terms: int
+) -> np.ndarray:
+    """Σ discount^n d[n] over n below `terms`.
+
+    Here ratio d[n] = d[n-1] + gain[n] discount - loss[n].
+    d starts from 0 and fades to 0, so the recursion can run forwards or backwards, whichever does
+    not magnify errors. `loss(count)` gives that many terms.
+    """
+    back, result = abs(ratio) ** terms < 1e-2, np.zeros_like(ratio)
+    lost = loss(9 * terms + 1 if back.any() else terms + 1)
+    gain = np.append(gain, np.zeros(len(lost)))
+    q, factor, d, power, total = 1 / ratio[~back], discount[~back], 0.0, 1.0, 0.0
+    for n in range(terms):
+        d = (d + gain[n] * factor - lost[n]) * q
+        total, power = total + power * d, power * factor
+    result[~back] = total
+    q, factor, d, total = ratio[back], discount[back], 0.0, 0.0
+    for n in range(np.flatnonzero(lost).max(initial=terms), 0, -1) if back.any() else []:
+        d = q * d + lost[n] - gain[n] * factor
+        total = total * factor + d if n <= terms else total
+    result[back] = total
+    return result
+
+
 def poisson_mixture(means: Array, weights: Array, terms: int) -> Array:
     """The sum of weights[i] * P(Poisson(means[i]) = k), for k below `terms`."""
     means = np.maximum(means, 1e-320)

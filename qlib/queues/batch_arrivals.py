@@ -9,26 +9,27 @@ from typing import Any
 import numpy as np
 
 from qlib.distributions import Deterministic, Discrete
-from qlib.distributions.formulas import Count
+from qlib.distributions.formulas import Count, Time, quantity
+from qlib.distributions.transforms import Transform, compound, from_transform, lst, residual_lst
 from qlib.distributions.validation import whole
 from qlib.numerics.moments import moment_from_factorial, moment_of_geometric_sum
 from qlib.numerics.quadrature import Array
 from qlib.numerics.series import product
+from qlib.queues.base import Queue
 from qlib.queues.counts import columns, count_sum, factorial_moment, ladder_sum, residual_arrivals
-from qlib.queues.little import MeanWaitQueue
 
 MAX_BATCH = 10**6
 MAX_NUMBER = 2**13
 
 
-class MG1BatchArrivals(MeanWaitQueue):
+class MG1BatchArrivals(Queue):
     """M/G/1 in which each Poisson arrival brings X customers, who are served one by one.
 
     The load is ρ = λ E[X] E[S]. For ρ < 1, a customer picked at random waits on average
 
         E[W] = (ρ E[R] + E[S] E[X (X - 1)] / (2 E[X])) / (1 - ρ).
 
-    `number` and `number_waiting` are whole distributions; `wait` and `sojourn` give means.
+    Every quantity is a whole distribution.
 
     Parameters
     ----------
@@ -62,13 +63,33 @@ class MG1BatchArrivals(MeanWaitQueue):
         """Customers, not batches, served per unit of time."""
         return super().throughput * self.batch.mean()
 
-    def _mean_wait(self) -> float:
-        sizes, probs = self.batch.atoms()
-        ahead = float(probs @ (sizes * (sizes - 1))) / (2 * self.batch.mean())
-        residual = self.service.residual().mean()
-        return (self.load * residual + ahead * self.service.mean()) / (1 - self.load)
+    @quantity
+    def wait(self) -> Time:
+        """The time in line."""
+        return from_transform("the wait", self._wait)
+
+    @quantity
+    def sojourn(self) -> Time:
+        """The time in the system."""
+        return from_transform("the sojourn", self._wait * lst(self.service))
 
     @cached_property
+    def _wait(self) -> Transform:
+        """The wait of the batch, and then A, the services of those ahead in it.
+
+        A*(s) = (1 - G_X(S*)) / (E[X] (1 - S*)), and the residual of a whole batch is R + A.
+        """
+        self._require_stable()
+        rho, R = self.load, residual_lst(self.service)
+        A = compound(self._ahead, lst(self.service))
+        return (1 - rho) / (1 - rho * (R * A)) * A
+
+    @cached_property
+    def _ahead(self) -> Array:
+        """A customer has k ahead in the batch with probability P(X > k) / E[X]."""
+        return self._size.sf(np.arange(self._size.support()[1])) / self._size.mean()
+
+    @quantity
     def number_waiting(self) -> Count:
         """The number in line: a sum of steps, each followed by another with probability ρ.
 
@@ -76,9 +97,8 @@ class MG1BatchArrivals(MeanWaitQueue):
         """
         self._require_stable()
         load, size = self.load, self._size
-        ahead = size.sf(np.arange(size.support()[1])) / size.mean()
         joining = _in_batches(residual_arrivals(self.service, self.arrival_rate), size)
-        step = count_sum("a step", Count.from_pmf("those ahead", ahead), joining)
+        step = count_sum("a step", Count.from_pmf("those ahead", self._ahead), joining)
 
         def table(terms: int) -> tuple[Array, Array]:
             pmf, sf = columns(step, terms)
@@ -91,7 +111,7 @@ class MG1BatchArrivals(MeanWaitQueue):
             pgf=lambda z: (1 - load) / (1 - load * step.pgf(z)),
         )
 
-    @cached_property
+    @quantity
     def number(self) -> Count:
         """The number in the system: as many as wait, plus those who come during a service."""
         joining = _in_batches(self.service.arrivals(self.arrival_rate), self._size)

@@ -1,11 +1,9 @@
 """Counts that move one step at a time, at rates that depend on the state."""
 
-from functools import cached_property
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qlib.distributions.formulas import Count
+from qlib.distributions.formulas import Count, quantity
 from qlib.distributions.validation import Immutable, vector
 from qlib.numerics.quadrature import Array
 
@@ -39,7 +37,7 @@ class BirthDeath(Immutable):
             )
         self._define(births=births, deaths=deaths)
 
-    @cached_property
+    @quantity
     def number(self) -> Count:
         """The state at a random time."""
         return Count.from_pmf("the number", balance(self.births / self.deaths))

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 from scipy import special
 
-from qlib.distributions.formulas import Count
+from qlib.distributions.formulas import Count, quantity
 from qlib.distributions.validation import whole
 from qlib.numerics.accuracy import warn_if_inaccurate
 from qlib.numerics.moments import moment_from_factorial
@@ -54,12 +54,12 @@ class MG1BulkService(MeanWaitQueue):
     def _mean_wait(self) -> float:
         return self.number_waiting.mean() / self.arrival_rate
 
-    @cached_property
+    @quantity
     def number_waiting(self) -> Count:
         """The number in line at a random time."""
         return self._at_random_time("the number waiting", self._left_behind)
 
-    @cached_property
+    @quantity
     def number(self) -> Count:
         """The number in the system at a random time, with those in the batch under way."""
         found = count_sum("the line", self._left_behind, self.service.arrivals(self.arrival_rate))

@@ -10,37 +10,41 @@ import math
 import numpy as np
 
 from qlib.distributions import Exponential
-from qlib.distributions.formulas import Count, Time, independent_sum
-from qlib.numerics.accuracy import warn_if_inaccurate
+from qlib.distributions.formulas import Count, Time
+from qlib.distributions.transforms import Sigma, from_transform, lst
 from qlib.numerics.moments import powers_at
 from qlib.numerics.quadrature import Array
+from qlib.numerics.roots import solve
 from qlib.numerics.series import product
 from qlib.queues.base import Queue
-from qlib.queues.busy_period_law import BusyLaw
 from qlib.queues.embedded_chain import stationary_table
 
 MAX_SERVED = 2**13
 
 
+def sigma(queue: Queue) -> Sigma:
+    """σ(s) = s + λ - λ B*(s)."""
+    return Sigma([(queue.arrival_rate, queue.service)])
+
+
 def busy_period(queue: Queue) -> Time:
-    """The time from an arrival at an empty system until it is empty again. Mean E[S] / (1 - ρ)."""
-    rate, law, solver = queue.arrival_rate, queue.service, BusyLaw(queue)
-    return Time(
-        "the busy period",
-        functools.partial(_moment, queue, False),
-        support=(law.support()[0], math.inf),
-        var=lambda: (law.var() + rate * law.mean() ** 3) / (1 - queue.load) ** 3,
-        sf=solver.sf,
-        pdf=None if law.atoms()[0].size else solver.pdf,
-        lst=lambda s: _solve_takacs(queue, s, np.ones_like(s)),
-    )
+    """The time from an arrival at an empty system until it is empty again: B*(s) = S*(σ(s)).
+
+    For ρ < 1, E[B] = E[S] / (1 - ρ) and E[B²] = E[S²] / (1 - ρ)³.
+    """
+    S = lst(queue.service)
+    return from_transform("the busy period", S(sigma(queue)), accuracy=1e-7)
 
 
 def busy_cycle(queue: Queue) -> Time:
-    """An idle period and the busy period after it."""
-    idle, solver = Exponential(rate=queue.arrival_rate), BusyLaw(queue)
-    parts = idle, busy_period(queue)
-    return independent_sum("the busy cycle", *parts, sf=solver.cycle_sf, pdf=solver.cycle_pdf)
+    """An exponential idle period, and the busy period after it."""
+    rate, S, B = queue.arrival_rate, lst(queue.service), busy_period(queue)
+    cycle: Time = from_transform(
+        "the busy cycle",
+        lst(Exponential(rate=rate)) * S(sigma(queue)),
+        pdf=lambda t: rate * (cycle.sf(t) - B.sf(t)),  # λ P(B <= t < B + idle period).
+    )
+    return cycle
 
 
 def served(queue: Queue) -> Count:
@@ -48,11 +52,23 @@ def served(queue: Queue) -> Count:
     return Count.from_table(
         "the number served in a busy period",
         functools.partial(_served_table, queue),
-        functools.partial(_moment, queue, True),
+        functools.partial(_served_moment, queue),
         limit=MAX_SERVED,
         support=(1.0, math.inf),
-        pgf=lambda z: _solve_takacs(queue, np.zeros_like(z), z),
+        pgf=functools.partial(_served_pgf, queue),
     )
+
+
+def _served_pgf(queue: Queue, z: np.ndarray) -> np.ndarray:
+    """E[z^N_b] = z S*(x), where x = λ - λ z S*(x)."""
+    if (abs(z) > 1 + 1e-12).any():
+        raise ValueError("The generating function of the number served needs |z| <= 1")
+    rate, law = queue.arrival_rate, queue.service
+
+    def left_side(x: np.ndarray, z: np.ndarray) -> np.ndarray:
+        return x * (1 - rate * z * law._tail_transform(x))
+
+    return z * law.lst(solve(left_side, rate * (1 - z), np.full_like(z, rate), 0, given=[z]))
 
 
 def _served_table(queue: Queue, terms: int) -> tuple[Array, Array]:
@@ -76,8 +92,8 @@ def _served_table(queue: Queue, terms: int) -> tuple[Array, Array]:
     return table[:, 0], table[:, 1]
 
 
-def _moment(queue: Queue, counting: bool, n: int) -> float:
-    """The n-th moment of B, or of N_b if `counting`.
+def _served_moment(queue: Queue, n: int) -> float:
+    """E[N_b^n], where N_b is 1 more than the offspring of the first customer.
 
     Given S, the offspring form a compound Poisson sum, whose k-th cumulant is λS times the k-th
     moment. Each unknown moment thus appears in its own equation once more, multiplied by ρ.
@@ -86,38 +102,12 @@ def _moment(queue: Queue, counting: bool, n: int) -> float:
     if law.moment(n) == math.inf:
         return math.inf
     service = np.array([law.moment(k) / math.factorial(k) for k in range(n + 1)])
-    cumulants, moment = [0.0, 0.0 if counting else 1.0] + [0.0] * n, 1.0
+    cumulants, moment = [0.0] * (n + 1), 1.0
     for order in range(1, n + 1):
-        # N_b is 1 more than the offspring: the binomial theorem brings in the lower orders.
         parts = (
             math.perm(order, j) * float(service[: j + 1] @ powers_at(cumulants[: j + 1], j))
-            for j in range(0 if counting else order, order + 1)
+            for j in range(order + 1)
         )
         moment = sum(parts) / (1 - queue.load)
-        cumulants[order] += rate * moment
+        cumulants[order] = rate * moment
     return moment
-
-
-def _solve_takacs(queue: Queue, s: np.ndarray, z: np.ndarray) -> np.ndarray:
-    """E[exp(-sB) z^N_b] = z S*(x), where x = s + λ - λ z S*(x), by the secant method."""
-    rate, law = queue.arrival_rate, queue.service
-    if (s.real < 0).any() or (abs(z) > 1 + 1e-12).any():
-        raise ValueError("Transforms of the busy period need s with real part >= 0, and |z| <= 1")
-    start = s + rate * (1 - z)
-
-    def gap(x: np.ndarray) -> np.ndarray:
-        return x * (1 - rate * z * law._tail_transform(x)) - start
-
-    x, slope = s + rate, np.ones_like(start)
-    miss = gap(x)
-    for _ in range(200):
-        if (abs(miss) <= 1e-14 * abs(x)).all():
-            break
-        step = miss / slope
-        # The plain iteration, a step of `miss`, is slow but never leaves the half-plane.
-        step = np.where(np.isfinite(step) & ((x - step).real >= s.real), step, miss)
-        step = np.where(abs(miss) <= 1e-14 * abs(x), 0, step)
-        x, before, miss = x - step, miss, gap(x - step)
-        slope = (before - miss) / step
-    warn_if_inaccurate("The transform of the busy period", abs(miss).max(initial=0) / rate, 1e-10)
-    return z * law.lst(x)

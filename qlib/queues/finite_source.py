@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 from scipy import special
 
-from qlib.distributions.formulas import Count
+from qlib.distributions.formulas import Count, quantity
 from qlib.distributions.validation import whole
 from qlib.numerics.quadrature import Array
 from qlib.numerics.series import tail_sums
@@ -51,12 +51,12 @@ class MG1FiniteSource(MeanWaitQueue):
     def _mean_wait(self) -> float:
         return self.number_waiting.mean() / self.throughput
 
-    @cached_property
+    @quantity
     def number(self) -> Count:
         """The number in the system at a random time."""
         return Count.from_pmf("the number", self._pmf)
 
-    @cached_property
+    @quantity
     def number_waiting(self) -> Count:
         """The number in line at a random time."""
         return Count.from_pmf("the number waiting", less_one(self._pmf))

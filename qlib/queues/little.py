@@ -1,8 +1,6 @@
 """Queues in which one mean gives the other three, by Little's law."""
 
-from functools import cached_property
-
-from qlib.distributions.formulas import Count, Time
+from qlib.distributions.formulas import Count, Time, quantity
 from qlib.queues.base import Queue
 
 
@@ -20,23 +18,23 @@ class MeanWaitQueue(Queue):
         """The mean time in service of a customer who enters."""
         return self.service.mean()
 
-    @cached_property
+    @quantity
     def wait(self) -> Time:
         """The time in line."""
         self._require_stable()
         return Time("the wait", [self._mean_wait])
 
-    @cached_property
+    @quantity
     def sojourn(self) -> Time:
         """The time in the system."""
         return Time("the sojourn", [self.wait.mean() + self._mean_service()])
 
-    @cached_property
+    @quantity
     def number_waiting(self) -> Count:
         """The number in line at a random time."""
         return Count("the number waiting", [self._entry_rate() * self.wait.mean()])
 
-    @cached_property
+    @quantity
     def number(self) -> Count:
         """The number in the system at a random time."""
         return Count("the number", [self._entry_rate() * self.sojourn.mean()])

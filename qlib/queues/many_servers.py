@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from qlib.distributions import ServiceLaw
-from qlib.distributions.formulas import Count, Time, independent_sum
+from qlib.distributions.formulas import Count, Time, independent_sum, quantity
 from qlib.distributions.validation import whole
 from qlib.numerics.moments import moment_from_factorial, moment_of_sum
 from qlib.numerics.quadrature import Array
@@ -48,12 +48,12 @@ class _Servers(Queue):
             return super().throughput
         return self.arrival_rate * self.number.cdf(self.capacity - 1)
 
-    @cached_property
+    @quantity
     def number(self) -> Count:
         """The number in the system at a random time."""
         return self._count("the number", self._pmf)
 
-    @cached_property
+    @quantity
     def number_waiting(self) -> Count:
         """The number in line at a random time."""
         no_line, line = np.split(self._pmf, [self.servers + 1])
@@ -113,14 +113,13 @@ class MMc(_Servers):
         if capacity is not None:
             capacity = whole("capacity", capacity, minimum=servers, maximum=MAX_STATES)
         super().__init__(arrival_rate, service, servers=servers, capacity=capacity)
-        x = np.array([0.1, 1, 5])
-        if not np.allclose(self.service.sf(x * self.service.mean()), np.exp(-x), 1e-9, 0):
+        if not self.service._is_exponential():
             raise ValueError(
                 f"service must be Exponential in MMc, got {self.service!r}. MGcc and MGInf take "
                 "any law, and simulate takes any law with several servers."
             )
 
-    @cached_property
+    @quantity
     def wait(self) -> Time:
         """The time in line: an Erlang time, with a phase for each departure to be waited for."""
         at_once, k, weights, rate = self._phases
@@ -140,7 +139,7 @@ class MMc(_Servers):
             lst=lambda s: at_once + transform(s),
         )
 
-    @cached_property
+    @quantity
     def sojourn(self) -> Time:
         """The time in the system."""
         (at_once, k, weights, rate), speed = self._phases, 1 / self.service.mean()
@@ -179,7 +178,7 @@ class MMc(_Servers):
 class _NoLine(Queue):
     """A queue in which whoever gets in is served at once."""
 
-    @property
+    @quantity
     def wait(self) -> Time:
         """Always zero."""
         zero, one = np.zeros_like, np.ones_like
@@ -223,12 +222,12 @@ class MGInf(_NoLine):
     blocking = 0.0
     _always_stable = True
 
-    @property
+    @quantity
     def number_waiting(self) -> Count:
         """Always zero."""
         return Count.from_pmf("the number waiting", np.ones(1))
 
-    @cached_property
+    @quantity
     def number(self) -> Count:
         """The number in the system at a random time."""
         mean = self.load

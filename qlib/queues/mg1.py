@@ -1,15 +1,15 @@
 """The M/G/1 queue."""
 
-from functools import cached_property
 from typing import Any
 
-from qlib.distributions import Deterministic, Exponential, NoFormulaError
+from qlib.distributions import Exponential, NoFormulaError
 from qlib.distributions.base import CountDistribution, TimeDistribution
-from qlib.distributions.formulas import Count, Time, independent_sum
+from qlib.distributions.formulas import Count, Time, picklable, quantity, shifted
 from qlib.distributions.validation import non_negative, positive, whole
 from qlib.numerics.quadrature import Array
 from qlib.queues import (
     busy_period,
+    by_size,
     embedded_chain,
     output,
     overload,
@@ -22,6 +22,7 @@ from qlib.queues.base import Queue
 # These never interrupt a service or look at sizes, so their departures are those of FIFO.
 _LIKE_FIFO = ("fifo", "lifo", "random")
 _POISSON_OUTPUT = ("ps", "lifo-preemptive")
+_TOPICS = {"ps": sharing, "sjf": by_size, "srpt": by_size, "fb": by_size}
 DISCIPLINES = ("fifo", "ps", "rr", "lifo", "lifo-preemptive", "random", "sjf", "srpt", "fb")
 
 
@@ -87,76 +88,69 @@ class MG1(Queue):
             return fifo(self, *size)
         if self.discipline == "rr":
             return kind(f"the {name.replace('_', ' ')} under round robin")
-        topic = sharing if self.discipline == "ps" else scheduling
+        topic = _TOPICS.get(self.discipline, scheduling)
         return getattr(topic, name)(self, *size)
 
-    @cached_property
-    def wait(self) -> TimeDistribution:
+    @quantity
+    def wait(self) -> Time:
         """W, the time in line. Under FIFO, E[W] = λ E[S²] / (2 (1 - ρ))."""
         return self._by_discipline("wait", waiting_time.wait, Time)
 
-    @cached_property
+    @quantity
     def sojourn(self) -> TimeDistribution:
         """T, the time in the system: the wait and the service."""
         return self._by_discipline("sojourn", waiting_time.sojourn, Time)
 
+    @picklable
     def sojourn_given(self, size: float) -> TimeDistribution:
         """The sojourn of a customer whose own service time is `size`."""
         size = non_negative("size", size)
         return self._by_discipline("sojourn_given", MG1._after_wait, Time, size)
 
     def _after_wait(self, size: float) -> TimeDistribution:
-        if not size:
-            return self.wait
-        return independent_sum(
-            f"the FIFO sojourn of a job of size {size:g}",
-            self.wait,
-            Deterministic(size),
-            sf=lambda t: self.wait.sf(t - size),
-            pdf=lambda t: self.wait.pdf(t - size),
-        )
+        return shifted(f"the FIFO sojourn of a job of size {size:g}", self.wait, size)
 
-    @cached_property
+    @quantity
     def number(self) -> CountDistribution:
         """N, the number in the system at a random time. E[N] = λ E[T]."""
         return self._by_discipline("number", embedded_chain.number, Count)
 
-    @cached_property
+    @quantity
     def number_waiting(self) -> CountDistribution:
         """N_q = max(N - 1, 0), the number in line at a random time. E[N_q] = λ E[W]."""
         return self._by_discipline("number_waiting", embedded_chain.number_waiting, Count)
 
-    @cached_property
+    @quantity
     def workload(self) -> TimeDistribution:
         """U, the unfinished work at a random time: the FIFO wait, under every discipline."""
         self._require_stable()
         return self.wait if self.discipline == "fifo" else waiting_time.wait(self)
 
-    @cached_property
+    @quantity
     def busy_period(self) -> TimeDistribution:
         """B, an unbroken stretch of work. E[B] = E[S] / (1 - ρ), under every discipline."""
         self._require_stable()
         return busy_period.busy_period(self)
 
-    @cached_property
+    @quantity
     def idle_period(self) -> TimeDistribution:
         """The time between busy periods, exponential with rate λ."""
         self._require_stable()
         return Exponential(rate=self.arrival_rate)
 
-    @cached_property
+    @quantity
     def busy_cycle(self) -> TimeDistribution:
         """An idle period and a busy period together. Its mean is 1 / (λ (1 - ρ))."""
         self._require_stable()
         return busy_period.busy_cycle(self)
 
-    @cached_property
+    @quantity
     def served_in_busy_period(self) -> CountDistribution:
         """N_b, the number served in one busy period. E[N_b] = 1 / (1 - ρ)."""
         self._require_stable()
         return busy_period.served(self)
 
-    @cached_property
+    @quantity
     def interdeparture(self) -> TimeDistribution:
         """The time between departures. Under FIFO its scv is 1 + ρ² (C² - 1).
 
@@ -180,6 +174,7 @@ class MG1(Queue):
         self._require_like_fifo("interdeparture_correlation", _POISSON_OUTPUT)
         return output.correlation(self)
 
+    @picklable
     def number_after(self, departures: int, start: int = 0) -> CountDistribution:
         """The number left behind by a later departure, when one has just left `start` behind.
 
@@ -187,6 +182,7 @@ class MG1(Queue):
 
         Examples
         --------
+        >>> from qlib import Deterministic
         >>> print(round(MG1(0.9, Deterministic(1)).number_after(20, start=5).pmf(3), 6))
         0.12687
         """

@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from qlib.distributions.formulas import Count, Time
+from qlib.distributions.formulas import Count, Time, quantity
+from qlib.distributions.transforms import Transform, constant, from_transform, lst
 from qlib.distributions.validation import whole
 from qlib.numerics.quadrature import Array
 from qlib.queues.base import Queue
 from qlib.queues.counts import less_one
-from qlib.queues.mg1k_times import Admitted
+from qlib.queues.mg1k_times import AdmittedWait
+from qlib.queues.waiting_time import ACCURACY
 
 MAX_CAPACITY = 100_000
 
@@ -70,7 +72,7 @@ class MG1K(Queue):
         """Customers served per unit of time, λ (1 - blocking)."""
         return self.arrival_rate / (1 + self._lost_per_service)
 
-    @cached_property
+    @quantity
     def number_at_departure(self) -> Count:
         """The number that a departure leaves behind, and that an admitted arrival finds."""
         return Count.from_pmf("the number left by a departure", self._left_behind)
@@ -79,27 +81,28 @@ class MG1K(Queue):
     def _over_time(self) -> Array:
         return np.append(self._left_behind, self._lost_per_service) / (1 + self._lost_per_service)
 
-    @cached_property
+    @quantity
     def number(self) -> Count:
         """The number in the system at a random time, which is also what arrivals see."""
         return Count.from_pmf("the number in the system", self._over_time)
 
-    @cached_property
+    @quantity
     def number_waiting(self) -> Count:
         """The number in line at a random time."""
         return Count.from_pmf("the number waiting", less_one(self._over_time))
 
-    @cached_property
+    @quantity
     def wait(self) -> Time:
         """An admitted customer's time in line: the rest of one service, and whole ones ahead."""
-        return self._admitted.wait
+        mean = self.number_waiting.mean() / self.throughput  # Little's law.
+        return from_transform("the wait of the admitted", self._wait, mean=mean, accuracy=ACCURACY)
 
-    @cached_property
+    @quantity
     def sojourn(self) -> Time:
         """An admitted customer's time in the system."""
-        return self._admitted.sojourn
+        T, mean = self._wait * lst(self.service), self.wait.mean() + self.service.mean()
+        return from_transform("the sojourn of the admitted", T, mean=mean, accuracy=ACCURACY)
 
     @cached_property
-    def _admitted(self) -> Admitted:
-        mean_wait = self.number_waiting.mean() / self.throughput  # Little's law.
-        return Admitted(self, self._left_behind, mean_wait)
+    def _wait(self) -> Transform:
+        return AdmittedWait(self, self._left_behind) if self.capacity > 1 else constant(0)

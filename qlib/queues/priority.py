@@ -1,5 +1,8 @@
 """Classes of customers, served in order of rank."""
 
+import functools
+import math
+import operator
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -7,21 +10,36 @@ from typing import Any
 import numpy as np
 
 from qlib.distributions import ServiceLaw, as_law
+from qlib.distributions.conditional import Stream
+from qlib.distributions.formulas import Time, quantity
+from qlib.distributions.transforms import Sigma, Transform, from_transform, lst, residuals
 from qlib.distributions.validation import vector
 from qlib.queues.base import UnstableQueueError
 from qlib.queues.little import MeanWaitQueue
 
 
+def work_ahead(first: list[Stream], later: Sequence[Stream] = ()) -> Transform:
+    """The work that an arrival must see done, of those who go `first` or are in service.
+
+    Its transform is (1 - ρ + Σ_later ρ(j) R(j)*) / (1 - Σ_first ρ(j) R(j)*). With nobody `later`,
+    that is Pollaczek and Khinchine's.
+    """
+    rho = sum(rate * law.mean() for rate, law in [*first, *later])
+    return (max(1 - rho, 0) + residuals(later)) / (1 - residuals(first))
+
+
 class MG1Priority(MeanWaitQueue):
     """One server and several Poisson streams. Class 0 goes first, and each class is FIFO.
 
-    `classes[i]` gives the means for class i, and the queue itself those over all customers. With
+    `classes[i]` gives the times of class i, and the queue itself those of all customers. With
     σ(i) the load of classes 0 to i, Cobham's formula holds for each class with σ(i) < 1:
 
         E[W(i)] = Σ λ(j) E[S(j)²] / (2 (1 - σ(i - 1)) (1 - σ(i))).
 
     If `preemptive`, a service that is interrupted resumes later. The sum then stops at class i,
     and the interruptions add E[S(i)] σ(i - 1) / (1 - σ(i - 1)) to the wait.
+
+    `wait` and `sojourn` are whole distributions; the numbers give means.
 
     Examples
     --------
@@ -64,11 +82,20 @@ class MG1Priority(MeanWaitQueue):
         """Customers of any class served per unit of time."""
         return sum(group.throughput for group in self.classes)
 
-    def _mean_wait(self) -> float:
-        return sum(group.number_waiting.mean() for group in self.classes) / self.arrival_rate
+    @quantity
+    def wait(self) -> Time:
+        """The time in line, of a customer of any class."""
+        return self._over_classes("wait")
 
-    def _mean_service(self) -> float:
-        return self.load / self.arrival_rate
+    @quantity
+    def sojourn(self) -> Time:
+        """The time in the system, of a customer of any class."""
+        return self._over_classes("sojourn")
+
+    def _over_classes(self, name: str) -> Time:
+        self._require_stable()
+        parts = (c.arrival_rate / self.arrival_rate * c._transforms[name] for c in self.classes)
+        return from_transform(f"the {name}", functools.reduce(operator.add, parts))
 
     def _rows(self) -> list[tuple[str, str]]:
         waits = (dict(group._rows())["mean wait"] for group in self.classes)
@@ -106,6 +133,40 @@ class PriorityClass(MeanWaitQueue):
                 f"The load of classes 0 to {self.rank} is {self._load_above + self.load:.6g}, and "
                 f"class {self.rank} has a steady state only if it is below 1."
             )
+
+    @quantity
+    def wait(self) -> Time:
+        """The sojourn less the service."""
+        self._require_stable()
+        steps = self.queue.preemptive and any(
+            law.atoms()[0].size for law in self.queue.services[: self.rank]
+        )
+        return from_transform(
+            f"the wait of class {self.rank}",
+            lambda: self._transforms["wait"],
+            mean=self._mean_wait(),
+            support=(0.0, math.inf),
+            density=not steps,
+        )
+
+    @quantity
+    def sojourn(self) -> Time:
+        """The time in the system."""
+        name, mean = f"the sojourn of class {self.rank}", self.wait.mean() + self.service.mean()
+        return from_transform(name, self._transforms["sojourn"], mean=mean)
+
+    @cached_property
+    def _transforms(self) -> dict[str, Transform]:
+        """The classes above keep arriving, so the work ahead, U*(s), takes a time U*(σ(s))."""
+        self._require_stable()
+        streams, k = [(c.throughput, c.service) for c in self.queue.classes], self.rank
+        sigma, S = Sigma(streams[:k]), lst(self.service)
+        if self.queue.preemptive:  # They delay its service too, and those below do not count.
+            U = work_ahead(streams[: k + 1])
+            wait = U(sigma) * sigma.interruptions(self.service)
+            return {"wait": wait, "sojourn": (U * S)(sigma)}
+        U = work_ahead(streams[: k + 1], streams[k + 1 :])
+        return {"wait": U(sigma), "sojourn": U(sigma) * S}
 
     def _mean_wait(self) -> float:
         above, preemptive = self._load_above, self.queue.preemptive

@@ -4,17 +4,19 @@ from functools import cached_property
 from typing import Any
 
 from qlib.distributions import ServiceLaw, as_law
-from qlib.distributions.formulas import Count, Time, independent_sum
+from qlib.distributions.formulas import Count, Time, quantity
+from qlib.distributions.transforms import Transform, from_transform, lst, residual_lst
 from qlib.queues.base import Queue
 from qlib.queues.counts import count_sum, residual_arrivals
 from qlib.queues.mg1 import MG1
+from qlib.queues.waiting_time import pollaczek_khinchine
 
 
 class MG1Vacations(Queue):
     """M/G/1 in which an idle server takes vacations, one after another, until someone waits.
 
-    For ρ < 1 the wait is the M/G/1 wait plus an independent residual vacation. The numbers are
-    whole distributions; `wait` and `sojourn` give all moments and the transform.
+    For ρ < 1 the wait is the M/G/1 wait plus an independent residual vacation, so its transform
+    is W*(s) R_H*(s). Every quantity is a whole distribution.
 
     Examples
     --------
@@ -28,25 +30,30 @@ class MG1Vacations(Queue):
     def __init__(self, arrival_rate: float, service: Any, vacation: Any) -> None:
         super().__init__(arrival_rate, service, vacation=as_law(vacation, "vacation"))
 
-    @cached_property
+    @quantity
     def wait(self) -> Time:
         """The time in line."""
-        return independent_sum("the wait", self._plain.wait, self.vacation.residual())
+        return from_transform("the wait", self._wait)
 
-    @cached_property
+    @quantity
     def sojourn(self) -> Time:
         """The time in the system."""
-        return independent_sum("the sojourn", self.wait, self.service)
+        return from_transform("the sojourn", self._wait * lst(self.service))
 
-    @cached_property
+    @quantity
     def number_waiting(self) -> Count:
         """The number in line at a random time: during a vacation, all who are present."""
         return count_sum("the number waiting", self._plain.number_waiting, self._extra)
 
-    @cached_property
+    @quantity
     def number(self) -> Count:
         """The number in the system at a random time."""
         return count_sum("the number", self._plain.number, self._extra)
+
+    @cached_property
+    def _wait(self) -> Transform:
+        self._require_stable()
+        return pollaczek_khinchine(self) * residual_lst(self.vacation)
 
     @cached_property
     def _plain(self) -> MG1:

@@ -42,7 +42,7 @@ class Observed(Distribution):
     def __getattr__(self, name: str) -> Any:
         raise AttributeError(
             f"A simulated quantity has no {name}. It has mean, ci, var, std, scv, moment, cdf, sf, "
-            "ppf, its observed values and, if it is a count, pmf."
+            "ppf, isf, median, interval, its observed values and, if it is a count, pmf."
         )
 
     @property
@@ -145,6 +145,9 @@ class Observed(Distribution):
     def _ppf(self, p: np.ndarray) -> np.ndarray:
         return self._sorted[np.ceil(p * self._total * (1 - 1e-15)).astype(int) - 1]
 
+    def _isf(self, q: np.ndarray) -> np.ndarray:
+        return self._ppf(1 - q)
+
 
 class ObservedCount(Observed):
     """Observations of a whole number."""
@@ -179,6 +182,9 @@ class ObservedCount(Observed):
 
     def _ppf(self, p: np.ndarray) -> np.ndarray:
         return np.searchsorted(self._cdf(np.arange(len(self._shares))), p)
+
+    def _isf(self, q: np.ndarray) -> np.ndarray:
+        return np.searchsorted(-self._sf(np.arange(len(self._shares))), -q * (1 + 1e-13))
 
 
 class ObservedWorkload(Observed):

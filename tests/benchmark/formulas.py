@@ -11,7 +11,19 @@ from most_queue.theory.calc_params import CalcParams
 from most_queue.theory.fifo.m_d_n import MDn
 from most_queue.theory.fifo.mg1 import MG1Calc
 
-from qlib import MG1, Deterministic, Empirical, Erlang, LogNormal, Lomax
+from qlib import (
+    MG1,
+    Deterministic,
+    Empirical,
+    Erlang,
+    Exponential,
+    LogNormal,
+    Lomax,
+    MG1BatchArrivals,
+    MG1Priority,
+    MG1Vacations,
+    Uniform,
+)
 
 POINTS = np.linspace(0.1, 20, 200)
 DATA = np.random.default_rng(1).gamma(2, 0.5, 10_000)
@@ -47,6 +59,38 @@ def other_laws():
     erlang, *times = seconds(*(partial(new_queue_cdf, law) for law in [ERLANG, *LAWS.values()]))
     for name, time in zip(LAWS, times, strict=True):
         yield target(f"That cdf, {name}: time over Erlang-2's", time / erlang, ms(time), 5, 2)
+    yield from whole_laws()
+
+
+def whole_laws():
+    rate = peers.RATE
+
+    def low_class(preemptive):
+        return MG1Priority([rate / 2] * 2, [ERLANG(), ERLANG()], preemptive).classes[1]
+
+    laws = {
+        "LIFO": lambda: MG1(rate, ERLANG(), "lifo").sojourn,
+        "random order": lambda: MG1(rate, Exponential(mean=1), "random").sojourn,
+        "low class": lambda: low_class(False).sojourn,
+        "preempted wait": lambda: low_class(True).wait,
+        "preempted sojourn": lambda: low_class(True).sojourn,
+        "vacations": lambda: MG1Vacations(rate, ERLANG(), vacation=ERLANG()).sojourn,
+        "batches": lambda: MG1BatchArrivals(rate / 3, ERLANG(), batch=3).sojourn,
+    }
+    for name in "ps", "sjf", "srpt", "fb":
+        laws[f"`{name}`, size 1"] = lambda name=name: MG1(rate, ERLANG(), name).sojourn_given(1)
+    times = seconds(*(lambda law=law: law().cdf(POINTS) for law in laws.values()), rounds=3)
+    slowest, name = max(zip(times, laws, strict=True))
+    yield target(
+        f"Seconds for 200 points, slowest of {len(laws)} other laws", slowest, name, 0.3, 0.1
+    )
+    shared, kink = seconds(
+        lambda: MG1(rate, ERLANG(), "ps").sojourn.cdf(POINTS),
+        lambda: MG1(rate, Uniform(0.5, 1.5)).busy_period.cdf(1.5),
+        rounds=3,
+    )
+    yield target("Seconds for 200 points of the PS sojourn", shared, "over all sizes", 3, 1)
+    yield target("Seconds for the busy period's cdf at a kink", kink, "uniform service", 0.3, 0.1)
 
 
 def exact_pmf(load, arrivals):

@@ -5,17 +5,22 @@ import pytest
 import scipy.special
 from pytest import approx
 
-from qlib import AccuracyWarning
 from qlib.numerics import inversion
-from qlib.numerics.transforms import excess_transform, growth_rate
+from qlib.numerics.transforms import Points, growth_rate
 
 
-def invert(transform, t, shift=0.0, accuracy=1e-9):
+def invert_with_error(transform, t, shift=0.0, accuracy=1e-9):
     def series(top, terms, t):
         s = inversion.line(top, terms, shift)
         return inversion.sum_series(s, transform(s), t)
 
-    return inversion.invert(series, t, scale=1, ratio=16, accuracy=accuracy, name="The test case")
+    return inversion.invert(series, t, scale=1, ratio=16, accuracy=accuracy)
+
+
+def invert(transform, t, shift=0.0):
+    values, errors = invert_with_error(transform, t, shift)
+    assert errors.max() <= 1e-9
+    return values
 
 
 @pytest.mark.filterwarnings("error")
@@ -39,11 +44,25 @@ def test_a_shifted_line_keeps_the_digits_of_a_tiny_value():
     assert invert(lambda s: 1 / (s + 1), t, shift=-1) == approx(np.exp(-t), rel=1e-9, abs=0)
 
 
-def test_a_kink_that_cannot_be_resolved_gives_a_warning_with_an_honest_error():
-    with pytest.warns(AccuracyWarning, match="The test case may be off by about") as caught:
-        value = invert(lambda s: np.exp(-s) / s**2, np.ones(1), accuracy=1e-12)[0]
-    estimate = float(str(caught[0].message).split("about ")[1].split(",")[0])
-    assert estimate / 3 < abs(value) < 3 * estimate
+def test_a_kink_that_cannot_be_resolved_has_an_honest_error():
+    value, estimate = invert_with_error(lambda s: np.exp(-s) / s**2, np.ones(1), accuracy=1e-12)
+    assert 1e-12 < estimate / 3 < abs(value) < 3 * estimate
+
+
+@pytest.mark.parametrize("known", [[], [1.0]])
+def test_a_kink_is_passed_by_coming_from_either_side(known):
+    s, t = inversion.line(2, 4000), np.array([0.999, 1, 1.001])
+    values, errors = inversion.across_a_kink(s, np.exp(-s) / s / (s + 1), t, np.array(known))
+    assert (abs(values + np.expm1(-np.maximum(t - 1, 0))) <= errors + 1e-8).all()
+    assert (errors < 1e-7).tolist() == [bool(known), True, bool(known)]
+
+
+@pytest.mark.parametrize("count", [50, 3000])
+def test_transforms_off_the_line_match_the_plain_sum(count):
+    rng = np.random.default_rng(1)
+    x, w = np.sort(rng.uniform(0, 9, 200)), rng.dirichlet(np.ones(200))
+    s = rng.normal(0.5, 0.05, count) + 1j * rng.uniform(0, 300, count)
+    assert Points(x, w, 301)(s)[0] == approx(-np.expm1(-np.outer(s, x)) @ w / s, rel=1e-12)
 
 
 @pytest.mark.parametrize("points", [5, 2000])
@@ -56,7 +75,9 @@ def test_sums_of_exponentials_match_the_plain_sum(points):
 def test_the_transform_of_the_excess_does_not_cancel_at_a_tiny_point():
     s = inversion.line(1, 100)
     exact = 1e-18 / 2 * (1 - 1e-9 * s / 3)
-    assert excess_transform(np.array([1e-9]), np.ones(1), s) == approx(exact, rel=1e-12, abs=0)
+    assert Points(np.array([1e-9]), np.ones(1), 210)(s, on_line=True)[1] == approx(
+        exact, rel=1e-12, abs=0
+    )
 
 
 @pytest.mark.parametrize("weight", [1e-200, 0.3, 0.9999])

@@ -68,7 +68,8 @@ def test_sums_of_draws_match_a_list_of_every_outcome():
     values, masses = np.array([0, 0.1, 0.3]), np.array([0.2, 0.5, 0.3])
     draws = np.array(list(itertools.product(range(3), repeat=4)))
     tenths, chances = np.rint(10 * values[draws].sum(axis=1)), masses[draws].prod(axis=1)
-    found = atoms.sum_up_to(*atoms.sums_of(values, masses, 0.7)[3], np.arange(8) / 10)
+    found = (four := atoms.sums_of(values, masses, 0.7)[3]).w.sum()
+    found -= four.beyond(np.arange(8) / 10 * atoms.SLACK)
     assert found == approx([chances[tenths <= k].sum() for k in range(8)])
 
 

@@ -11,7 +11,7 @@ from distributions.awkward import SAMPLE, law_named
 from pytest import approx
 from queues.test_waiting_time import sums_of_atoms
 
-from qlib import MG1, Deterministic, Empirical, Exponential, Gamma, Lomax, Pareto
+from qlib import MG1, Deterministic, Empirical, Exponential, Gamma, Lomax, Pareto, Uniform
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -85,6 +85,18 @@ def test_the_far_tail_in_heavy_traffic(t):
 
     tail = scipy.integrate.quad(density, math.log(t), math.log(4e10), epsabs=0)[0]
     assert MG1(0.9999, Exponential(mean=1)).busy_period.sf(t) == approx(tail, rel=1e-8, abs=0)
+
+
+def test_exactly_at_the_kinks_of_uniform_service():
+    def one(x):
+        return math.exp(-0.7 * x)
+
+    def two(x):  # Two services add up to a triangle, and a third cannot end before 1.5.
+        return (x - 1) * 0.35 * x * one(x)
+
+    quad = scipy.integrate.quad
+    exact = [0, quad(one, 0.5, 1)[0], quad(one, 0.5, 1.5)[0] + quad(two, 1, 1.5)[0]]
+    assert MG1(0.7, Uniform(0.5, 1.5)).busy_period.cdf([0.5, 1, 1.5]) == approx(exact, abs=1e-7)
 
 
 def test_quantiles_land_exactly_on_the_atoms():

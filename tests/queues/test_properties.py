@@ -3,6 +3,7 @@
 Each law gets its own few examples. Set MG1_EXAMPLES to search more widely.
 """
 
+import functools
 import math
 import os
 
@@ -46,6 +47,7 @@ def draw_queue(name, rng):
     return MG1(load / law.mean(), law), unit, rng
 
 
+@functools.lru_cache(maxsize=2)
 def times(queue):
     return {
         "wait": queue.wait,
@@ -58,6 +60,7 @@ def times(queue):
     }
 
 
+@functools.lru_cache(maxsize=2)
 def counts(queue):
     rate, law = queue.arrival_rate, queue.service
     return {

@@ -162,5 +162,6 @@ def test_means_agree_in_any_time_unit(discipline):
 def test_what_has_no_answer_is_refused(discipline):
     with pytest.raises(UnstableQueueError):
         MG1(1, Deterministic(1), discipline).wait.mean()
-    with pytest.raises(NotImplementedError, match="simulate"):
-        MG1(0.5, Deterministic(1), discipline).wait.cdf(1)
+    if "lifo" not in discipline:
+        with pytest.raises(NotImplementedError, match="simulate"):
+            MG1(0.5, Deterministic(1), discipline).wait.cdf(1)

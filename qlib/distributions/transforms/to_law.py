@@ -1,0 +1,225 @@
+"""A distribution from a transform: the Fourier series of all but its sharp part, band by band."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from qlib.distributions.formulas import Time
+from qlib.distributions.transforms.algebra import Transform
+from qlib.distributions.transforms.band import CAP, Band
+from qlib.distributions.transforms.sharp import Sharp
+from qlib.numerics import inversion
+from qlib.numerics.accuracy import warn_if_inaccurate
+from qlib.numerics.atoms import MAX_LATTICE, SLACK, lattice_step
+from qlib.numerics.quadrature import Array
+
+# By the cost of a transform: the longest time in a band over the shortest, and the most terms.
+RATIO, MAX_TERMS = (16, 16, 4, 4), (600_000, 150_000, 40_000, 2500)
+NARROW = 1.1  # The same ratio, for tiny tails.
+
+
+def from_transform(
+    name: str,
+    transform: Transform | Callable[[], Transform],
+    *,
+    accuracy: float | None = None,
+    mean: float | None = None,
+    density: bool = False,
+    **formulas: Any,
+) -> Time:
+    """The whole law of a time, from its transform.
+
+    Parameters
+    ----------
+    transform
+        The formula. A function that builds it is not called until more than the `mean` is asked
+        for, and needs a `support` among the `formulas`.
+    accuracy
+        The absolute error promised for the cdf. With atoms in a service law it is 1e-6 at best.
+        The default is 1e-7, or 1e-5 if the time has atoms at the countless sums from a sample.
+    mean
+        The mean, where it has a simpler formula of its own.
+    density
+        Whether to offer a `pdf`, of what lies between the atoms, even if some may be above 0.
+    **formulas
+        As for `Time`. They replace those that would come from the transform.
+    """
+    if isinstance(transform, Transform):
+        formulas.setdefault("support", (transform.low, transform.high))
+        density |= not transform.lumpy
+
+    @functools.cache
+    def law() -> Inverse:
+        return Inverse(
+            name, transform if isinstance(transform, Transform) else transform(), accuracy
+        )
+
+    known = {
+        "moments": lambda n: mean if n == 1 and mean is not None else law().transform.moment(n),
+        "var": lambda: law().transform.var(),
+        "lst": lambda s: law().transform.value(s),
+        "sf": lambda t: law().sf(t),
+        "sf_error": lambda t: law().tail_and_error(t)[1] + 1e-11 * (not law().transform.tiltable),
+        "pdf": (lambda t: law().pdf(t)) if density else None,
+    }
+    return Time(name, **(known | formulas))
+
+
+class _Prepared(NamedTuple):
+    """What all the series for one band share."""
+
+    band: Band
+    sharp: Sharp
+    tilt: float
+
+
+class Inverse:
+    """The tail and the density of the time with a given transform."""
+
+    def __init__(self, name: str, transform: Transform, accuracy: float | None) -> None:
+        self.name, self.transform = name, transform
+        self.atomic = [law.atoms()[0] for law in transform.laws if law.atoms()[0].size]
+        countless = transform.dusty and sum(map(len, self.atomic)) > 8
+        accuracy = accuracy or (1e-5 if countless else 1e-7)
+        self.accuracy = max(accuracy, 1e-6) if self.atomic else accuracy
+        self.unit = min((law.mean() for law in transform.laws), default=1.0)
+        self.prepared = functools.lru_cache(maxsize=32)(self._prepared)
+        self.smooth_part = functools.lru_cache(maxsize=32)(self._smooth_part)
+        self.staircase = functools.lru_cache(maxsize=32)(self._staircase)
+
+    def sf(self, t: Array) -> Array:
+        """P(X > t)."""
+        tail, errors = self.tail_and_error(t)
+        warn_if_inaccurate(f"The law of {self.name}", errors.max(initial=0), self.accuracy)
+        return inversion.never_rising(t, np.minimum(tail, self.transform.positive))
+
+    def tail_and_error(self, t: Array) -> tuple[Array, Array]:
+        """P(X > t), and an estimate of its error."""
+        x, errors = self.transform, np.zeros_like(t)
+        tail, inside = np.where(t < x.high, x.positive, 0.0), (t < x.high) & (t > 0) & (t >= x.low)
+        if x.low and (first := inside & (t <= x.low * SLACK)).any():
+            sharp = self.prepared(2 * x.low, 1.0).sharp
+            tail[first], inside = 1 - sharp.mass() + sharp.sf(t[first]), inside & ~first
+        tail[inside], errors[inside] = self._invert(t[inside], False, RATIO[x.cost], self.accuracy)
+        # A heavy tail is tilted to suit the top of its band, and lower down it drowns in rounding.
+        heavy = not x.cost and any(law.support()[1] == math.inf for law in x.laws)
+        faint = (tail < 1e-7) & (errors > (1e-10 if heavy else 1e-5) * abs(tail) + 1e-300)
+        if faint.any() and x.tiltable:
+            ratio = 4 if x.cost else NARROW
+            tail[faint], errors[faint] = self._invert(t[faint], False, ratio, self.accuracy)
+        return tail, errors
+
+    def pdf(self, t: Array) -> Array:
+        """The density of all but the atoms."""
+        x, density, promised = self.transform, np.zeros_like(t), 1e-5 / self.unit
+        soon, inside = 1e-4 * self.unit, (t >= x.low) & (t < x.high)
+        if (early := inside & (t < soon)).any():
+            # The series is too noisy for the first instants, when the smooth part is a power of t.
+            sharp, times = self.prepared(4 * soon, 1.0).sharp, np.array([soon, 2 * soon])
+            rest = self.pdf(times) - sharp.pdf(times)
+            clear = rest.min() > promised or rest.max() < -promised
+            power = math.log2(rest[1] / rest[0]) if clear else 1
+            density[early] = sharp.pdf(t[early]) + rest[0] * (t[early] / soon) ** power
+        later = inside & ~early
+        density[later], errors = self._invert(t[later], True, RATIO[x.cost], promised / 10)
+        errors /= np.maximum(1, 1e-3 * self.unit * density[later])
+        warn_if_inaccurate(f"The density of {self.name}", errors.max(initial=0), promised)
+        return density
+
+    def _invert(
+        self, t: Array, density: bool, ratio: float, accuracy: float
+    ) -> tuple[Array, Array]:
+        scale, cost = 2 * self.unit, self.transform.cost
+        if t.size and t.max() > ratio * t.min() and ratio > NARROW:
+            # A whole curve needs the fewest bands if the last one ends just after it.
+            scale *= 2 ** (math.ceil(4 * math.log2(min(t.max() / scale, 1e60))) % 16 / 4)
+        return inversion.invert(
+            functools.partial(self._series, density, ratio, accuracy),
+            t,
+            scale=scale,
+            ratio=ratio,
+            accuracy=accuracy,
+            max_terms=MAX_TERMS[cost],
+            terms_for_digits=(200 if cost else 5000) * self.transform.tiltable,
+        )
+
+    def _tilt(self, band: Band, ratio: float) -> float:
+        """The decay rate, or less if early times in the band would drown in its growth."""
+        tilt = min(self.transform.decay(band), 2e4 / band.top)
+        while tilt > 4 / band.top:
+            rate = tilt - 2 / band.top
+            swell = np.log1p(rate * self.transform.tail(np.array([-rate]), band)[0])
+            if (too_much := swell - rate * band.top / ratio) <= 4:
+                break
+            tilt *= max(3.9 / too_much, 0.5) if np.isfinite(too_much) else 0.5
+        return tilt
+
+    def _prepared(self, top: float, ratio: float) -> _Prepared:
+        band = Band(top, _reach(top, 576), condensed=not self.transform.dusty)
+        return _Prepared(band, self.transform.sharp(band), self._tilt(band, ratio))
+
+    def _smooth_part(self, top: float, ratio: float, terms: int) -> tuple[Any, ...]:
+        """A line, the transform there of the tail less its sharp part, and any known error."""
+        band, sharp, tilt = self.prepared(top, ratio)
+        band = band.resolved(_reach(top, terms))
+        s = band.line = inversion.line(top, terms, -tilt)
+        return s, self.transform.tail(s, band) - sharp.tail(s, band), band.doubt
+
+    def _series(
+        self, density: bool, ratio: float, accuracy: float, top: float, terms: int, t: Array
+    ) -> tuple[Array, Array]:
+        if top < MAX_LATTICE * (step := self.transform.lattice):
+            tail, noise = self.staircase(top, ratio)[:, (t / step * SLACK).astype(int)]
+            return tail, noise
+        band, sharp, _ = self.prepared(top, ratio)
+        s, rest, doubt = self.smooth_part(top, ratio, terms)
+        rest = 1 - sharp.mass() - s * rest if density else rest
+        values, errors = inversion.sum_series(s, rest, t)
+        if band.unlisted > accuracy / 1000:
+            # Atoms that went unlisted make a noise, which can vanish at one time by luck.
+            for nearby in np.outer([1 - 6 / terms, 1 + 6 / terms], t):
+                errors = np.maximum(errors, inversion.sum_series(s, rest, nearby)[1] / 2)
+        if terms > 36 * max(ratio, 4) and (slow := np.flatnonzero(errors > accuracy / 3)).size:
+            kinks = np.union1d(sharp.atoms(band).x, sharp.steps(band).x)
+            other, less = inversion.across_a_kink(s, rest, t[slow], kinks)
+            better = (less < errors[slow]) & (abs(other - values[slow]) < 3 * errors[slow])
+            values[slow[better]], errors[slow[better]] = other[better], less[better]
+        values += sharp.pdf(t) if density else sharp.sf(t)
+        if doubt is not None:
+            errors += abs(inversion.sum_series(s, s * doubt if density else doubt, t)[0])
+        return values, errors + self._unseen(band, terms, t, abs(values), density)
+
+    def _unseen(self, band: Band, terms: int, t: Array, values: Array, density: bool) -> Any:
+        """A ripple that is too fine for this many terms, which the series cannot notice."""
+        spacing, width = band.blur
+        ripple: Any = 0.0
+        if terms * width < 7 * band.top:
+            ripple = values * (1 if density else spacing / t)
+        if band.unlisted > self.accuracy / 3 and 0 < terms * self._grain < 7 * band.top:
+            ripple += np.minimum(band.unlisted, values * self._grain / t)
+        return ripple
+
+    @functools.cached_property
+    def _grain(self) -> float:
+        values = np.unique(np.concatenate([[], *self.atomic]))
+        return lattice_step(values[values > 0])
+
+    def _staircase(self, top: float, ratio: float) -> Array:
+        """On a lattice the transform is periodic, and one period of it gives every step exactly."""
+        step = self.transform.lattice
+        size = 2 * fft.next_fast_len(math.ceil(inversion.PERIOD * top / step / 2) + 1, real=True)
+        band = Band(top, math.pi / step, condensed=False, cap=step * (CAP * top // step + 1))
+        s = inversion.line(top, size // 2 + 1, -self._tilt(band, ratio), size * step)
+        series = s * self.transform.tail(s, band) / -np.expm1(-s * step)
+        growth = np.exp(s[0].real * step * np.arange(top * SLACK // step + 2))
+        noise = np.full_like(growth, 1e-15 * abs(series[0]))
+        return np.array([fft.irfft(series)[: len(growth)], noise]) * growth
+
+
+def _reach(top: float, terms: int) -> float:
+    """The highest frequency on a line."""
+    return math.tau * (terms - 1) / (inversion.PERIOD * top)
