@@ -97,7 +97,7 @@ def who_wins() -> Lab:
         ax.fill_between([0, even], top, color=plots.ORANGE, alpha=0.15, label="PS is better")
         plots.theory(ax, sizes, sizes + wait, "FIFO")
         plots.theory(ax, sizes, sizes / (1 - load), "PS", color=plots.ORANGE)
-        ax.plot(even, even + wait, "D", color="black", label="break-even size")
+        plots.setting(ax, even, even + wait, "break-even size")
         ax.set(xlim=(0, 6), ylim=(0, top), xlabel="size x (s)", ylabel="mean sojourn (s)")
         return (
             f"Mean size 1 s.   {law.cdf(even):.0%} of jobs are below {even:.2f} s.   "
@@ -109,3 +109,34 @@ def who_wins() -> Lab:
         load=Slider("Load ρ", 0.3, 0.9, 0.05, start=0.8),
         scv=Slider("Variability C²", 0, 8, 0.5, start=4),
     )
+
+
+def percentiles() -> Lab:
+    """The tail of the sojourn under FIFO and under PS, with its median and 99th percentile."""
+    load, times, scvs = 0.7, np.geomspace(0.04, 80, 200), [0.25, 1, 4, 8]
+    colours = {"fifo": plots.BLUE, "ps": plots.ORANGE}
+
+    def measure(scv: float, discipline: str) -> tuple[np.ndarray, np.ndarray]:
+        tail = MG1(load, service_law(1, scv), discipline).sojourn.sf(times)
+        return tail, np.interp(-np.log([0.5, 0.01]), -np.log(tail), times)
+
+    results = {scv: [measure(scv, discipline) for discipline in colours] for scv in scvs}
+
+    def backdrop(ax: Axes) -> None:
+        ax.set(yscale="log", xlim=(0, 80), ylim=(0.003, 1), xlabel="t (s)", ylabel="P(T > t)")
+        ax.set_yticks([0.01, 0.1, 0.5, 1], ["1%", "10%", "50%", "100%"])
+        ax.minorticks_off()
+
+    def draw(ax: Axes, scv: float) -> str:
+        """The tail of the sojourn at load 0.7, with gamma sizes of mean 1 second. As they grow more
+        variable, processor sharing wins the median first, and the 99th percentile much later."""
+        for (name, colour), (tail, marks) in zip(colours.items(), results[scv], strict=True):
+            plots.theory(ax, times, tail, name.upper(), color=colour)
+            ax.plot(marks, [0.5, 0.01], "s", color=colour)
+        (_, in_order), (_, shared) = results[scv]
+        return (
+            f"Median: FIFO {in_order[0]:.2f} s, PS {shared[0]:.2f} s.   "
+            f"99th percentile: FIFO {in_order[1]:.0f} s, PS {shared[1]:.0f} s"
+        )
+
+    return explore(draw, backdrop=backdrop, scv=Steps("Variability C²", scvs, start=1))

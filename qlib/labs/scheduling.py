@@ -6,9 +6,9 @@ from matplotlib.ticker import NullLocator
 from scipy.integrate import cumulative_trapezoid
 
 from qlib import plots
-from qlib.distributions import Erlang, Gamma
+from qlib.distributions import Erlang, Gamma, PhaseType
 from qlib.labs import Choice, Lab, Slider, Steps, explore
-from qlib.queues import MG1Priority
+from qlib.queues import MG1, MG1Priority
 from qlib.simulation import replay
 
 VAN_RATE, VAN = 0.3, Erlang(2, mean=1)
@@ -58,7 +58,7 @@ def two_classes() -> Lab:
         plots.theory(ax, loads, vans, "vans (first)")
         plots.theory(ax, loads, tractors, "tractors", color=plots.ORANGE)
         van, tractor = waits(load)
-        ax.plot([load, load], [van, tractor], "D", color="black", label="your setting")
+        plots.setting(ax, [load, load], [van, tractor])
         return f"Total load {0.3 + load:.2f}.   Vans wait {van:.2f} h, tractors {tractor:.1f} h"
 
     return explore(
@@ -103,6 +103,41 @@ def price_of_priority() -> Lab:
 
     cost = Slider("A tractor's hour (£)", 20, 400, 20, start=100)
     return explore(draw, panels=2, backdrop=backdrop, tractor_cost=cost)
+
+
+def low_class_tail() -> Lab:
+    """The tail of each class's wait when vans go first, against FIFO, at a total load of 0.8."""
+    times, loads = np.linspace(0, 200, 201), [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7]
+    colours = {"vans (first)": plots.BLUE, "tractors": plots.ORANGE, "both, under FIFO": plots.GREY}
+    phases = np.kron(np.diag([2 / VAN.mean(), 2 / TRACTOR.mean()]), [[-1, 1], [0, -1]])
+
+    def measure(load: float) -> list[tuple[np.ndarray, np.ndarray]]:
+        rates = np.array([load / VAN.mean(), (0.8 - load) / TRACTOR.mean()])
+        either = PhaseType(initial=np.kron(rates / rates.sum(), [1, 0]), generator=phases)
+        vans, tractors = MG1Priority(rates.tolist(), [VAN, TRACTOR]).classes
+        waits = vans.wait, tractors.wait, MG1(rates.sum(), either).wait
+        tails = [wait.sf(times) for wait in waits]
+        return [(tail, np.interp(-np.log([0.5, 0.01]), -np.log(tail), times)) for tail in tails]
+
+    results = {load: measure(load) for load in loads}
+
+    def backdrop(ax: Axes) -> None:
+        _log_axis(ax, "y", [0.01, 0.1, 0.5, 1])
+        ax.set(xlim=(0, 150), ylim=(0.003, 1), xlabel="t (hours)", ylabel="P(W > t)")
+
+    def draw(ax: Axes, load: float) -> str:
+        """The tails of the waits at a total load of 0.8. The more of that load goes first, the
+        further the tractors' tail is stretched beyond FIFO's, and most of all at its far end."""
+        for (name, colour), (tail, marks) in zip(colours.items(), results[load], strict=True):
+            plots.theory(ax, times, tail, name, color=colour)
+            ax.plot(marks, [0.5, 0.01], "s", color=colour)
+        _, (_, last), (_, in_order) = results[load]
+        return (
+            f"Tractors' median {last[0]:.1f} h (FIFO {in_order[0]:.1f}).   "
+            f"99th percentile {last[1]:.0f} h (FIFO {in_order[1]:.0f})"
+        )
+
+    return explore(draw, backdrop=backdrop, load=Steps("Vans' part of the load", loads, start=0.3))
 
 
 def one_input() -> Lab:
