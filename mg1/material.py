@@ -6,11 +6,18 @@ from pathlib import Path
 NOTEBOOK_FOLDERS = ("lectures", "exercises", "solutions")
 #: A student bundle has none of these.
 INSTRUCTORS_PACKAGES = ("mg1.authoring", "mg1.grading")
+_HIDDEN_ON_WINDOWS = ("thumbs.db", "desktop.ini")
 
 
 def is_checkout(root: Path) -> bool:
     """Tell a checkout or a student bundle, which the user may write to, from an installed copy."""
     return (root / "pyproject.toml").is_file()
+
+
+def is_within(inner: Path, outer: Path) -> bool:
+    """Tell whether ``inner`` is ``outer`` or below it, through links and differences of case."""
+    places = [inner.resolve(), *inner.resolve().parents]
+    return outer.exists() and any(place.exists() and place.samefile(outer) for place in places)
 
 
 def notebooks(root: Path, folder: str) -> list[Path]:
@@ -24,6 +31,7 @@ def visible_files(folder: Path) -> list[Path]:
         path
         for path in folder.rglob("*")
         if path.is_file()
+        and path.name.lower() not in _HIDDEN_ON_WINDOWS
         and not any(
             part.startswith(".") or part == "__pycache__" for part in path.relative_to(folder).parts
         )
@@ -36,6 +44,10 @@ def write_whole(path: Path, content: bytes) -> None:
     partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
         partial.write_bytes(content)
-        partial.replace(path)
+        try:
+            partial.replace(path)
+        except PermissionError as error:  # Windows replaces no file that is open, in Excel say
+            cause = f"{error.strerror}. If another program has it open, close it and try again"
+            raise PermissionError(error.errno, cause, str(path)) from None
     finally:
         partial.unlink(missing_ok=True)

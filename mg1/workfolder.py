@@ -10,7 +10,7 @@ import json
 from pathlib import Path
 
 from mg1.errors import CourseError
-from mg1.material import NOTEBOOK_FOLDERS, visible_files, write_whole
+from mg1.material import NOTEBOOK_FOLDERS, is_within, visible_files, write_whole
 from qlib.course.material import shipped_root
 
 MANIFEST = ".mg1-manifest.json"
@@ -32,7 +32,8 @@ def run(args: argparse.Namespace) -> None:
 def refresh(folder: Path) -> Path:
     """Bring ``folder`` up to date, say what was done, and return its full path."""
     root, folder = shipped_root(), folder.expanduser().resolve()
-    if folder == root or any(folder.is_relative_to(root / name) for name in _COPIED_FOLDERS):
+    is_root = folder.exists() and folder.samefile(root)
+    if is_root or any(is_within(folder, root / name) for name in _COPIED_FOLDERS):
         raise CourseError(f"{folder} holds the course's originals; choose another folder")
     if folder.exists() and not folder.is_dir():
         raise CourseError(f"{folder} is a file; choose a folder")

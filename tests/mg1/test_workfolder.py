@@ -27,7 +27,12 @@ def course(tmp_path, monkeypatch):
     root = tmp_path / "course"
     for name in FIRST, SECOND, DATA, "docs/formulas.md":
         put(root, name, "old")
-    for name in "docs/conf.py", "lectures/.ipynb_checkpoints/x.ipynb", "pyproject.toml":
+    for name in (
+        "docs/conf.py",
+        "docs/Thumbs.db",
+        "lectures/.ipynb_checkpoints/x.ipynb",
+        "pyproject.toml",
+    ):
         put(root, name, "not for the learner")
     for module in workfolder, start:
         monkeypatch.setattr(module, "shipped_root", lambda: root)
@@ -113,6 +118,18 @@ def test_an_unusable_folder_gets_one_line(course, name, capsys):
     assert main(["init", str(course / name)]) == 1
     assert capsys.readouterr().err.count("\n") == 1
     assert held(course) == before
+
+
+def test_a_file_that_windows_will_not_replace_is_named_and_kept(course, work, capsys, monkeypatch):
+    def refuse(partial, target):
+        raise PermissionError(13, "Access is denied", str(partial))
+
+    put(course, DATA, "new")
+    monkeypatch.setattr("pathlib.Path.replace", refuse)
+    assert main(["init", str(work)]) == 1
+    said = capsys.readouterr().err
+    assert "close it" in said and "partial" not in said
+    assert held(work)[DATA] == "old" and not list(work.rglob("*.partial"))
 
 
 @pytest.fixture
