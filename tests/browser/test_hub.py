@@ -1,4 +1,4 @@
-"""The configuration in docs/jupyterhub.md, against a real JupyterHub on loopback."""
+"""The recipe in docs/jupyterhub.md: a student bundle under a real JupyterHub on loopback."""
 
 import os
 import re
@@ -13,8 +13,14 @@ from pathlib import Path
 import psutil
 import pytest
 from harness import PATIENCE, SERVER_FLAGS, Notebook, new_page, stop
+from programs import call
 
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="JupyterHub needs Unix")
+from mg1.cli import main
+
+pytestmark = [
+    pytest.mark.environments,
+    pytest.mark.skipif(sys.platform == "win32", reason="JupyterHub needs Unix"),
+]
 
 PAGE = Path(__file__).parents[2] / "docs" / "jupyterhub.md"
 LECTURE = "lectures/00_start_here.ipynb"
@@ -41,7 +47,18 @@ def free_ports(count):
 
 
 @pytest.fixture
-def hub(tmp_path):
+def python(program, tmp_path):
+    """The interpreter of a new environment that holds the bundle and the hub."""
+    assert main(["release", str(tmp_path / "bundle"), "01"]) == 0
+    call(program("uv"), "venv", "--python", sys.executable, "env", cwd=tmp_path)
+    packages = ["./bundle", "jupyterhub", "configurable-http-proxy"]
+    call(program("uv"), "pip", "install", "--python", "env", *packages, cwd=tmp_path)
+    assert not list(tmp_path.glob("env/lib/*/site-packages/nbgrader"))
+    return tmp_path / "env/bin/python"
+
+
+@pytest.fixture
+def hub(python, tmp_path):
     documented = re.search(r"```py\n(.*?)```", PAGE.read_text(encoding="utf-8"), re.DOTALL)[1]
     flags = [flag for flag in SERVER_FLAGS if flag.startswith(("--allow-root", "--LabApp"))]
     ports, log = free_ports(3), tmp_path / "hub.log"
@@ -49,7 +66,7 @@ def hub(tmp_path):
     (tmp_path / "jupyterhub_config.py").write_text(documented + stand_ins, encoding="utf-8")
     with log.open("wb") as output:
         process = psutil.Popen(
-            [sys.executable, "-m", "jupyterhub", "-f", "jupyterhub_config.py"],
+            [python, "-m", "jupyterhub", "-f", "jupyterhub_config.py"],
             cwd=tmp_path,
             env={name: value for name, value in os.environ.items() if "proxy" not in name.lower()},
             stdout=output,

@@ -1,7 +1,5 @@
 """Installed outside the checkout, from a wheel or a git URL, the course runs."""
 
-import os
-import subprocess
 import sys
 import tarfile
 import zipfile
@@ -9,17 +7,19 @@ from pathlib import Path
 
 import pytest
 from harness import Notebook, new_page, serve
+from programs import RUN_NOTEBOOKS, call, commands_of
 
 from mg1.material import NOTEBOOK_FOLDERS, visible_files
 
+pytestmark = pytest.mark.environments
+
 ROOT = Path(__file__).parents[2]
 LECTURE = "lectures/01_pk_mean.ipynb"
-
-
-def call(*command, cwd):
-    done = subprocess.run(command, cwd=cwd, capture_output=True)
-    assert done.returncode == 0, (done.stdout + done.stderr).decode(errors="replace")
-    return done.stdout.decode(errors="replace")
+NBGRADER_CONTROLS = [
+    ".lm-MenuBar-itemLabel:text-is('Nbgrader')",
+    ".jp-NotebookPanel-toolbar >> text=Validate",
+    ".jp-SideBar [data-id*=nbgrader]",
+]
 
 
 @pytest.fixture(scope="module")
@@ -35,7 +35,7 @@ def install(program, place, requirement):
     """Install the course afresh, and return the folder of its commands."""
     options = ["--python", "env", "--reinstall-package", "mg1-course"]
     call(program("uv"), "pip", "install", *options, requirement, cwd=place)
-    return place / "env" / ("Scripts" if os.name == "nt" else "bin")
+    return commands_of(place / "env")
 
 
 def test_the_wheel_has_every_notebook_and_data_file(place):
@@ -62,17 +62,13 @@ def test_from_a_git_url_a_lecture_and_a_solution_run(program, place):
     commands = install(program, place, f"mg1-course @ git+{repository.as_uri()}")
 
     call(commands / "mg1", "init", "from git", cwd=place)
-    script = f"""
-import pathlib, nbformat, qlib
-from mg1.authoring.execute import execute
-assert "site-packages" in qlib.__file__
-for name in "{LECTURE}", "solutions/01_pk_mean/01_pk_mean.ipynb":
-    path = pathlib.Path("from git", name)
-    notebook = nbformat.read(path, 4)
-    execute(notebook, path.parent)
-    print([output.get("text") for cell in notebook.cells for output in cell.get("outputs", [])])
-"""
-    assert "291.7" in call(commands / "python", "-X", "utf8", "-c", script, cwd=place)
+    script = f"import qlib; assert 'site-packages' in qlib.__file__{RUN_NOTEBOOKS}"
+    names = [f"from git/{name}" for name in (LECTURE, "solutions/01_pk_mean/01_pk_mean.ipynb")]
+    assert "291.7" in call(commands / "python", "-c", script, *names, cwd=place)
+
+
+def nbgrader_controls(page):
+    return [control for control in NBGRADER_CONTROLS if page.locator(control).count()]
 
 
 def test_from_the_wheel_mg1_start_opens_the_course(program, place, browser):
@@ -82,6 +78,7 @@ def test_from_the_wheel_mg1_start_opens_the_course(program, place, browser):
         assert page.request.get(f"{server.url}api/contents").status == 403  # it needs the token
         notebook = Notebook(page, server)
         assert notebook.path == "lectures/00_start_here.ipynb"
+        assert nbgrader_controls(page) == []
         notebook.run_all()
         assert notebook.errors() == []
         notebook.move_slider(notebook.labs().first)
@@ -90,3 +87,8 @@ def test_from_the_wheel_mg1_start_opens_the_course(program, place, browser):
         page.keyboard.press("PageDown")  # the deck's keys came in the wheel too
         notebook.wait_until("probe.activeIndex() > 0")
     assert (place / "my work" / LECTURE).is_file()
+
+    # An author gets them from plain JupyterLab.
+    with serve(place / "my work", place / "author", [commands / "jupyter-lab"]) as server:
+        page = Notebook(new_page(browser), server, LECTURE).page
+        assert nbgrader_controls(page) == NBGRADER_CONTROLS
