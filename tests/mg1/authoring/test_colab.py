@@ -23,6 +23,7 @@ from packaging.requirements import Requirement
 from mg1.authoring.colab import colab_files, wheel_name
 from mg1.cli import main
 from mg1.grading.notebooks import read_notebook
+from mg1.material import visible_files, write_whole
 
 ROOT = Path(__file__).resolve().parents[3]
 WHEEL = wheel_name()
@@ -74,7 +75,13 @@ def weeks():
 
 
 def test_the_wheel_is_small_and_its_bounds_admit_colabs_versions(tmp_path):
-    (wheel,) = release(tmp_path / "all").rglob("*.whl")
+    sets = {
+        folder.name: {path.name: path.read_bytes() for path in visible_files(folder)}
+        for folder in ROOT.glob("exercises/[0-9]*")
+    }
+    for name, content in colab_files(sets).items():
+        write_whole(tmp_path / "all" / name, content)
+    (wheel,) = (tmp_path / "all").rglob("*.whl")
     assert wheel.stat().st_size < 1_000_000
     with zipfile.ZipFile(wheel) as archive:
         names = archive.namelist()
@@ -195,10 +202,9 @@ def test_a_private_assignment_runs_alone_and_gets_the_same_score(bakery, runtime
     saved = json.loads(nbformat.writes(notebook)) | {"nbformat_minor": 0, "metadata": {"colab": {}}}
     for cell in saved["cells"]:
         cell["metadata"]["id"] = cell.pop("id")[::-1]
+    write_whole(tmp_path / "in/colab/bakery.ipynb", json.dumps(saved).encode())
     notebook.cells[0].source = helper
-    for name, text in {"colab": json.dumps(saved), "plain": nbformat.writes(notebook)}.items():
-        (tmp_path / "in" / name).mkdir(parents=True)
-        (tmp_path / "in" / name / "bakery.ipynb").write_text(text, encoding="utf-8")
+    write_whole(tmp_path / "in/plain/bakery.ipynb", nbformat.writes(notebook).encode())
     words = ["bakery", tmp_path / "in", "--out", tmp_path / "out", "--source", bakery.parent]
     assert main(["grade", *map(str, words)]) == 0
     with (tmp_path / "out/grades.csv").open(encoding="utf-8-sig", newline="") as table:

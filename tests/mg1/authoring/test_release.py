@@ -3,6 +3,7 @@
 import ast
 import io
 import os
+import posixpath
 import re
 import shutil
 import subprocess
@@ -56,7 +57,7 @@ def unpacked(archive):
 
 
 @pytest.mark.parametrize("kind", [[], ["--colab"]], ids=["bundle", "colab"])
-def test_no_file_holds_a_solution_or_a_hidden_test(bakery, tmp_path, kind):
+def test_a_release_is_whole_and_holds_no_solution_or_hidden_test(bakery, tmp_path, kind):
     assert release(tmp_path / "all.zip", "--source", bakery.parent, *kind) == 0
     sources = [*ROOT.glob("solutions/*/*.ipynb"), bakery / "bakery.ipynb"]
     passages = {squeezed(passage) for path in sources for passage in secrets(path)}
@@ -73,16 +74,15 @@ def test_no_file_holds_a_solution_or_a_hidden_test(bakery, tmp_path, kind):
         text = squeezed(text)
         assert not [passage for passage in passages if passage in text], name
 
-
-def test_a_bundle_has_its_licence_and_whatever_its_notebooks_link_to(tmp_path):
-    assert release(tmp_path) == 0
-    assert "MIT" in (tmp_path / "LICENSE").read_text(encoding="utf-8")
-    links = [
-        path.parent / link
-        for path in tmp_path.rglob("*.ipynb")
-        for link in re.findall(r"\]\(([\w./]+\.(?:md|ipynb))", path.read_text(encoding="utf-8"))
-    ]
-    assert links and [link for link in links if not link.is_file()] == []
+    # Checked here, since a release of every set takes seconds.
+    assert "MIT" in files["all/LICENSE"]
+    links = {
+        posixpath.normpath(f"{name}/../{link}")
+        for name, text in files.items()
+        if name.endswith(".ipynb")
+        for link in re.findall(r"\]\(([\w./]+\.(?:md|ipynb))", text)
+    }
+    assert bool(links) != bool(kind) and links <= files.keys()
 
 
 def test_a_bundle_asks_for_what_it_imports_and_nothing_of_the_instructors(tmp_path):
@@ -160,6 +160,7 @@ def test_bad_arguments_are_explained(bakery, tmp_path, capsys):
     assert all(words in errors for words in ["already exists", "01_pk_mean", "no assignment"])
 
 
+@pytest.mark.environments
 def test_a_bundle_installs_and_runs_on_its_own(program, bakery, tmp_path, monkeypatch):
     bundle, site, work = tmp_path / "bundle", tmp_path / "site", tmp_path / "work"
     assert release(bundle, "bakery", "--source", bakery.parent) == 0
