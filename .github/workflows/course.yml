@@ -47,7 +47,7 @@ jobs:
         with:
           python-version: "3.13"
       - run: pip install uv
-      - run: uv run --group docs sphinx-build -W -c docs . site
+      - run: uv run --group docs mg1 book --no-open ${{ !inputs.publish && '--draft' || '' }}
       - uses: actions/upload-pages-artifact@v4
         with:
           path: site
