@@ -24,6 +24,8 @@ function startLab(root) {
     return image;
   }
 
+  const held = (frame) => nearby.get(frame) ?? load(frame);
+
   // Holds the pictures that one key press can reach, and lets go of the rest.
   function preload() {
     const here = position();
@@ -33,7 +35,6 @@ function startLab(root) {
         if (next in lab.controls[n].names) frames.push(frameAt(here.with(n, next)));
       }
     });
-    const held = (frame) => nearby.get(frame) ?? load(frame);
     nearby = new Map(frames.map((frame) => [frame, held(frame)]));
   }
 
@@ -47,10 +48,11 @@ function startLab(root) {
 
   async function show() {
     label();
-    preload();
+    requestAnimationFrame(() => setTimeout(preload)); // once this picture is on the screen
     if (lab.cover) button("cover").textContent = `${covered ? "Show" : "Hide"} the picture`;
     const frame = covered ? "cover" : frameAt(position());
-    const image = (wanted = nearby.get(frame));
+    const image = (wanted = held(frame));
+    nearby.set(frame, image);
     if (!image.complete) {
       root.setAttribute("aria-busy", "true");
       await image.decode().catch(() => {});
