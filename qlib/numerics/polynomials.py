@@ -19,7 +19,7 @@ class Polynomial:
         self._line: tuple[float, int, np.ndarray] | None = None
 
     def __call__(self, u: np.ndarray) -> np.ndarray:
-        if min(len(u), self.length) < 1000 or len(u) < 2500 and self._line is None:
+        if self.length < 300 or self._line is None and len(u) < max(400, self.length / 8):
             return self._by_blocks(u)
         # Most of so many points lie near one vertical line, where FFTs give a Taylor series.
         real, size, table = self._line = self._line or self._along(float(np.median(u.real)))

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from qlib.numerics.inversion import exponential_sums
 from qlib.numerics.polynomials import Polynomial
@@ -62,7 +61,7 @@ def on_real_axis(x: Array, w: Array, s: Array) -> tuple[Array, Array]:
     return tail @ (w * x), np.where(abs(u) < 2e-3, series, (1 - tail) / u) @ (w * x**2)
 
 
-def growth_rate(x: Array, w: Array, integrated: ArrayLike) -> float:
+def growth_rate(x: Array, w: Array, integrated: np.ndarray | bool) -> float:
     """The g > 0 at which the sum of w exp(gx) reaches 1. The weights sum to less than 1.
 
     Where `integrated`, a term is w (exp(gx) - 1) / (gx). The logarithm of the sum is convex, so
@@ -71,18 +70,14 @@ def growth_rate(x: Array, w: Array, integrated: ArrayLike) -> float:
     kept = (w > 1e-290) & (x > 0)
     if not kept.any():
         return math.inf
-    x, w, integrated = (
-        x[kept],
-        w[kept] / (1 - w[~kept].sum()),
-        np.logical_and(integrated, kept)[kept],
-    )
-    single = -np.log(w)
-    g = ((single + integrated * np.log1p(2 * single)) / x).min()
+    x, w, integrated = x[kept], w[kept] / (1 - w[~kept].sum()), (kept & integrated)[kept]
+    single, spread = -np.log(w), w * integrated
+    plain, g = w - spread, ((single + integrated * np.log1p(2 * single)) / x).min()
     for _ in range(60):
         u = g * x
         grown = np.expm1(u)
-        total = w @ np.where(integrated, grown / u, grown + 1)
-        slope = w @ np.where(integrated, grown + 1 - grown / u, u * (grown + 1))
+        mean, grown = spread @ (grown / u), grown + 1
+        total, slope = mean + plain @ grown, spread @ grown - mean + plain @ (u * grown)
         step = math.log(total) * total / slope
         g *= 1 - step if 0 < step < 1 else 1
         if not 1e-4 < step < 1:

@@ -125,7 +125,11 @@ class Shared(Transform):
             k = np.arange(low - taper + 1, high + taper)
             weights = edge[:, np.maximum(np.maximum(low - k, k - high), 0)]
             both = (np.where(k < 0, a[abs(k)].conj(), a[abs(k)]) for a in (u, d))
-            series = (weights[:, None] * self.kernel(s[rows, None], *both)) @ waves[: len(k)]
+            kernel, turned = self.kernel(s[rows, None], *both), waves[: len(k)]
+            if len(x) < len(rows):  # Weight the smaller of the two.
+                series = kernel @ (weights[..., None] * turned)
+            else:
+                series = (weights[:, None] * kernel) @ turned
             return series * np.exp((u[0] + 1j * spacing * k[0]) * x) * (spacing / math.tau)
 
         for height in np.unique(level[alive]):
