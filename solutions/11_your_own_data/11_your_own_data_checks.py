@@ -8,10 +8,13 @@ from scipy.optimize import brentq
 from qlib import MG1, Empirical, Exponential, Gamma, replay
 from qlib.course import Question, question, written
 
+DAYS = ["Mon", "Tue", "Wed", "Thu", "Fri"]
+
 
 def own_random(q: Question) -> np.random.RandomState:
     # RandomState draws the same numbers in every release of NumPy.
-    return np.random.RandomState(q.given("log", 1, "the number of your log", between=(1, 99_999)))
+    log = q.given("log", 1, "only a label for your data: ignore it", between=(1, 99_999))
+    return np.random.RandomState(log)
 
 
 @question("A clipboard with two columns", points=7)
@@ -36,21 +39,27 @@ def q1(q: Question) -> None:
     rate = q.number("hourly_rate", 3600 / gaps.mean())
     rate.mistake("customers for gaps", 3600 * 6 / gaps.sum(), "How many gaps did you see?")
     rate.mistake("per second for per hour", 1 / gaps.mean(), "Give customers an hour.")
+    rate.mistake("per minute for per hour", 60 / gaps.mean(), "An hour has 3,600 seconds.")
     rate.mistake("rate for mean", gaps.mean())
+
+
+def desk_columns(day: str) -> np.ndarray:
+    lines = Path(__file__).with_name("desk.csv").read_text(encoding="utf-8").splitlines()
+    cells = [line.split(";")[2:] for line in lines if line.startswith(day)]
+    return np.transpose(
+        [[np.polyval(list(map(int, cell.split(":"))), 60) for cell in row] for row in cells]
+    )
 
 
 @question("The file as it was saved", points=8)
 def q2(q: Question) -> None:
-    day = q.given("day", "Mon", "your day", among=["Mon", "Tue", "Wed", "Thu", "Fri"])
+    day = q.given("day", "Mon", "your day", among=DAYS)
     limit = q.given("limit", 120, "a wait that annoys people, seconds", between=(30, 300))
-    lines = Path(__file__).with_name("desk.csv").read_text(encoding="utf-8").splitlines()
-    cells = [line.split(";")[2:] for line in lines if line.startswith(day)]
-    came, called, took = np.transpose(
-        [[np.polyval(list(map(int, cell.split(":"))), 60) for cell in row] for row in cells]
-    )
+    came, called, took = desk_columns(day)
     load, waits = took.mean() / np.diff(came).mean(), called - came
 
-    q.number("desk_load", load).mistake(
+    found = q.number("desk_load", load)
+    found.mistake(
         "hours for minutes", 60 * load, "Would anyone spend two hours at an enquiry desk?"
     )
     excess = q.number("mean_excess", np.maximum(waits - limit, 0).mean())
@@ -60,6 +69,9 @@ def q2(q: Question) -> None:
         np.mean(waits[waits > limit] - limit),
         "Average over everyone, with 0 for those who were called in time.",
     )
+    excess.mistake("minutes for seconds", excess.expected / 60)
+    for came, _, took in (desk_columns(other) for other in DAYS if other != day):
+        found.mistake("another day", took.mean() / np.diff(came).mean(), "Use `q2.day`.")
 
 
 @question("Too much scatter?", points=7)
@@ -81,9 +93,11 @@ def q3(q: Question) -> None:
     found.mistake(
         "standard deviation for variance", counts.std(ddof=1) / counts.mean(), "Square it."
     )
-    q.number("chance_margin", 2 * np.sqrt(2 / 15)).mistake(
-        "one standard error", np.sqrt(2 / 15), "A 95% range reaches twice as far."
-    )
+    margin = q.number("chance_margin", 2 * np.sqrt(2 / 15))
+    margin.mistake("one standard error", np.sqrt(2 / 15), "A 95% range reaches twice as far.")
+    margin.mistake("margin of a correlation", 2 / np.sqrt(16), "J has its own: see “The counts”.")
+    margin.mistake("w for w − 1", 2 * np.sqrt(2 / 16), "Estimating the mean costs one window.")
+    margin.mistake("upper end for margin", 1 + margin.expected, "Give the distance from 1.")
     q.choice("scatter", "too much" if index > 2 else "chance", ["chance", "too much"])
 
 
@@ -101,7 +115,14 @@ def q4(q: Question) -> None:
         "absolute for relative error", load * relative, "Give the error as a share of the load."
     )
     error.mistake("percentage for fraction", 100 * relative)
+    error.mistake("hours for customers", np.sqrt((1 + scv) / 8), "n counts customers.")
     hours = q.number("hours_needed", needed / rate, rtol=0.025)
+    for answer, doubled, squared in [
+        (error, 2 * relative, np.sqrt((1 + scv**2) / (8 * rate))),
+        (hours, 4 * needed / rate, needed / rate * (1 + scv**2) / (1 + scv)),
+    ]:
+        answer.mistake("two standard errors", doubled, "Two make a 95% range. This asks for one.")
+        answer.mistake("C² squared again", squared, "`scv` is already the square.")
     hours.mistake("customers for hours", needed, "How long do that many take to come?")
     hours.mistake(
         "no magnification",
@@ -168,12 +189,19 @@ def q7(q: Question) -> None:
     naive.mistake(
         "exponential service assumed", MG1(pooled.arrival_rate, Exponential(mean=mean)).wait.mean()
     )
-    q.number("true_wait", np.average(waits, weights=rates)).mistake(
+    naive.mistake("variance for second moment", naive.expected * scv / (1 + scv))
+    true = q.number("true_wait", np.average(waits, weights=rates))
+    for wait in naive, true:
+        wait.mistake("minutes for seconds", wait.expected / 60)
+        wait.mistake("hours for seconds", wait.expected / 3600, "Give the wait in seconds.")
+    true.mistake("sojourn for wait", true.expected + mean)
+    true.mistake(
         "hours counted, not cars", np.mean(waits), "More cars come in one half than in the other."
     )
     drift = rates.var() / rates.mean()
     index = q.number("drift_index", 1 + drift / 6)
-    index.mistake("mixed time units", 1 + 10 * drift)
+    for window in 10, 600:
+        index.mistake("mixed time units", 1 + window * drift)
     index.mistake("Poisson scatter left out", drift / 6, "Counts vary even at a steady rate.")
     index.mistake(
         "sample variance of two rates",
@@ -232,10 +260,10 @@ def q9(q: Question) -> None:
     limit = q.given("limit", 180, "limit on the mean wait, seconds", between=(150, 240), step=10)
     smaller = q.given("smaller", 3.0, "J with smaller groups", between=(2, 4), step=0.1)
 
-    def capacity(time: float, dispersion: float, factor: float = 0.5) -> float:
+    def capacity(time: float, dispersion: float, factor: float = 0.5, scv: float = scv) -> float:
         def excess(rate: float) -> float:
-            queue = MG1(rate / 3600, Gamma(mean=time, scv=scv))
-            return queue.wait.mean() + factor * (dispersion - 1) * time / (1 - queue.load) - limit
+            load = rate / 3600 * time
+            return time * (load * (1 + scv) / 2 + factor * (dispersion - 1)) / (1 - load) - limit
 
         return brentq(excess, 1e-3, 3599 / time, xtol=1e-7)
 
@@ -257,6 +285,21 @@ def q9(q: Question) -> None:
         "Poisson arrivals have J = 1, and need no correction.",
     )
     capacities.mistake("a lost ½", [capacity(*option, factor=1) for option in options])
+    capacities.mistake("per minute for per hour", hourly / 60, "An hour has 3,600 seconds.")
+    capacities.mistake(
+        "variance for second moment", [capacity(*option, scv=scv - 1) for option in options]
+    )
+    near_misses = [
+        (
+            "speed raised for time cut",
+            [hourly[0], capacity(mean / (1 + cut), index), hourly[2]],
+            "Taking a fifth off the time is more than working a fifth faster.",
+        ),
+        ("rounded down", np.floor(hourly), "A rate need not be whole: keep its decimals."),
+    ]
+    for label, slip, advice in near_misses:
+        if capacities.judge(slip, {}).status == "wrong":  # for some it is within rounding
+            capacities.mistake(label, slip, advice)
     q.choice("better", "faster" if hourly[1] > hourly[2] else "smaller", ["faster", "smaller"])
 
 
