@@ -113,7 +113,8 @@ class Time(_FromFormulas, TimeDistribution):
     support
         The least and the greatest value.
     **formulas
-        Any of `sf`, `cdf`, `ppf`, `pdf` and `lst`, as functions of a flat array, and `var`.
+        Any of `sf`, `sf_error`, `cdf`, `ppf`, `pdf` and `lst`, as functions of a flat array,
+        and `var`.
 
     Examples
     --------

@@ -24,7 +24,10 @@ MG1: TypeAlias = Any  # That class is built on this module, so it cannot be impo
 
 
 def _transform(queue: MG1, x: float) -> Transform:
-    """That of the sojourn of a job of size x; under SJF, that of its wait."""
+    """That of the sojourn of a job of size x; under SJF, that of its wait.
+
+    As under priorities, the work ahead is taken at the σ(s) of the jobs that can overtake.
+    """
     rate, law = queue.arrival_rate, queue.service
     values, masses = law.atoms()
     below, tied = shorter(rate, law, x), of_size(rate * masses[values == x].sum(), x)

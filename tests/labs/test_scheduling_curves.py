@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from qlib import MG1, Gamma
+from qlib import MG1, Gamma, MG1Priority, simulate
 from qlib.labs import scheduling
 
 
@@ -37,3 +37,16 @@ def test_the_fifo_point_is_the_wait_of_the_merged_stream():
 
     (point,) = line(scheduling.price_of_priority(), 0, "FIFO")
     assert point == pytest.approx([wait, wait])
+
+
+def test_the_low_class_lab_shows_the_true_percentiles():
+    lab = scheduling.low_class_tail().set(load=0.7)
+    laws = [scheduling.VAN, scheduling.TRACTOR]
+    queue = MG1Priority([0.7, 0.02], laws)
+    median, worst = queue.classes[1].wait.ppf([0.5, 0.99])
+    assert f"median {median:.1f} h" in lab.stage.words
+    assert f"percentile {worst:.0f} h" in lab.stage.words
+    run = simulate(queue, customers=200_000, seed=1)
+    in_order = run.workload.ci(0.999, of=lambda work: work > 10)
+    times, tail = line(lab, 0, "both, under FIFO").T
+    assert in_order[0] < np.interp(10, times, tail) < in_order[1]
