@@ -131,7 +131,7 @@ def percentiles() -> Lab:
         """The tail of the sojourn at load 0.7, with gamma sizes of mean 1 second. As they grow more
         variable, processor sharing wins the median first, and the 99th percentile much later."""
         for (name, colour), (tail, marks) in zip(colours.items(), results[scv], strict=True):
-            plots.theory(ax, times, tail, name.upper(), color=colour)
+            plots.theory(ax, times[tail > 0.003], tail[tail > 0.003], name.upper(), color=colour)
             ax.plot(marks, [0.5, 0.01], "s", color=colour)
         (_, in_order), (_, shared) = results[scv]
         return (

@@ -107,7 +107,7 @@ def price_of_priority() -> Lab:
 
 def low_class_tail() -> Lab:
     """The tail of each class's wait when vans go first, against FIFO, at a total load of 0.8."""
-    times, loads = np.linspace(0, 200, 201), [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7]
+    times, loads = np.linspace(0, 150, 301), [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7]
     colours = {"vans (first)": plots.BLUE, "tractors": plots.ORANGE, "both, under FIFO": plots.GREY}
     phases = np.kron(np.diag([2 / VAN.mean(), 2 / TRACTOR.mean()]), [[-1, 1], [0, -1]])
 
@@ -129,7 +129,7 @@ def low_class_tail() -> Lab:
         """The tails of the waits at a total load of 0.8. The more of that load goes first, the
         further the tractors' tail is stretched beyond FIFO's, and most of all at its far end."""
         for (name, colour), (tail, marks) in zip(colours.items(), results[load], strict=True):
-            plots.theory(ax, times, tail, name, color=colour)
+            plots.theory(ax, times[tail > 0.003], tail[tail > 0.003], name, color=colour)
             ax.plot(marks, [0.5, 0.01], "s", color=colour)
         _, (_, last), (_, in_order) = results[load]
         return (
