@@ -88,3 +88,10 @@ def test_tiny_probabilities_in_deep_overload(law, none_arrive):
 
 def test_a_vast_room_at_load_one_is_evenly_filled():
     assert MG1K(1, Exponential(mean=1), 30_000).blocking == approx(1 / 30_001, rel=1e-8)
+
+
+def test_the_sojourn_is_the_wait_and_a_service_between_two_close_kinks():
+    law = law_named("no lattice")
+    queue, t = MG1K(0.7 / law.mean(), law, 6), 1.00123 * law.mean() * np.linspace(0.1, 20, 200)
+    exact = sum(chance * queue.wait.sf(t - size) for size, chance in zip(*law.atoms(), strict=True))
+    assert queue.sojourn.sf(t) == approx(exact, abs=1e-6)

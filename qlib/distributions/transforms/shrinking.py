@@ -42,6 +42,7 @@ class Shrinking(Transform):
         self.sigma, self.low, self.laws = Sigma(shorter(rate, law, size)), size, (law,)
         [(self.rate, self.law)] = self.sigma.streams
         self.dusty = bool(law.atoms()[0].size)
+        self._exact: dict[float, np.ndarray] = {}
         self._singles: dict[int, Atoms] = {}
 
     @functools.cached_property
@@ -86,7 +87,11 @@ class Shrinking(Transform):
         # low frequencies, and is faded out beyond them.
         terms = max(144, int(120 / (self.law.mean() * s[1].imag)))
         low = s[:terms]
-        exact = self._exponent(low, self.sigma.at(low, band)) - low * self.low
+        exact = self._exact.get(band.top, s[:0])[:terms]  # A longer line begins as the last did.
+        if (known := len(exact)) < len(low):
+            more = self._exponent(low[known:], self.sigma.at(low, band)[known:])
+            exact = self._exact[band.top] = np.append(exact, more - low[known:] * self.low)
+        exact = exact[: len(low)]
         single = self._single(*(self._nodes()[:2] if self.dusty else self._on_line(band)))
         extra = self.rate * (self.low - self.law.mean()) - exponential_sums(single.x, single.w, s)
         rest = exact - extra[:terms]

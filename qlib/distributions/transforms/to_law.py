@@ -179,10 +179,11 @@ class Inverse:
         s, rest, doubt = self.smooth_part(top, ratio, terms)
         rest = 1 - sharp.mass() - s * rest if density else rest
         values, errors = inversion.sum_series(s, rest, t)
-        if band.unlisted > accuracy / 1000:
-            # Atoms that went unlisted make a noise, which can vanish at one time by luck.
-            for nearby in np.outer([1 - 6 / terms, 1 + 6 / terms], t):
-                errors = np.maximum(errors, inversion.sum_series(s, rest, nearby)[1] / 2)
+        if (close := (errors > accuracy / 300) & (errors <= accuracy / 3)).any():
+            # The errors from several kinks can cancel in the estimate at one time, by luck.
+            nearby = t[close] + np.array([[-5], [5]]) * top / terms
+            beside = inversion.sum_series(s, rest, nearby.ravel())[1].reshape(2, -1)
+            errors[close] = np.maximum(errors[close], beside.min(axis=0))
         if terms > 36 * max(ratio, 4) and (slow := np.flatnonzero(errors > accuracy / 3)).size:
             kinks = np.union1d(sharp.atoms(band).x, sharp.steps(band).x)
             other, less = inversion.across_a_kink(s, rest, t[slow], kinks)
@@ -199,8 +200,11 @@ class Inverse:
         ripple: Any = 0.0
         if terms * width < 7 * band.top:
             ripple = values * (1 if density else spacing / t)
+            if 7 * band.top < 40_000 * width:  # Even a tiny tail is worth that many terms.
+                ripple += self.accuracy / 2 * (values > 0)
         if band.unlisted > self.accuracy / 3 and 0 < terms * self._grain < 7 * band.top:
-            ripple += np.minimum(band.unlisted, values * self._grain / t)
+            smoothed = 1 if self.transform.lumpy else min(1, self._grain / self.unit)
+            ripple += smoothed * np.minimum(band.unlisted, values * self._grain / t)
         return ripple
 
     @functools.cached_property
