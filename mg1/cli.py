@@ -5,6 +5,7 @@ exit status or ``None`` for success. Only the module of the chosen subcommand is
 """
 
 import argparse
+import io
 import sys
 from collections.abc import Sequence
 from importlib import import_module, metadata
@@ -34,6 +35,10 @@ FULL_COURSE = (
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line ``argv`` (by default the process's own) and return the exit status."""
+    # jsonschema would spend two seconds on a grammar for a format that no notebook uses.
+    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
+    if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")  # Windows would not
     words = list(sys.argv[1:] if argv is None else argv)
     if words and words[0] in _left_out():
         advice = FULL_COURSE.format(command=words[0])

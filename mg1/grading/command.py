@@ -27,6 +27,7 @@ from mg1.grading.submissions import find_submissions
 from mg1.grading.term import policy as term
 from mg1.grading.term.rosters import Roster
 from mg1.grading.term.standing import find_standings
+from mg1.material import is_within
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -205,16 +206,10 @@ def _sandbox(args: argparse.Namespace, assignment: Path) -> Sandbox | None:
 
 def _require_apart(submissions: Path, out: Path, source: Path) -> None:
     for name, other in (("submissions", submissions), ("assignment", source)):
-        if _is_within(out, other) or _is_within(other, out):
+        if is_within(out, other) or is_within(other, out):
             raise CourseError(f"--out {out} overlaps the {name} in {other}; give a separate folder")
     if (submissions / INDEX).exists():
         raise CourseError(f"{submissions} holds the results of grading, not submissions")
-
-
-def _is_within(inner: Path, outer: Path) -> bool:
-    # Comparing the files, not their names, sees through links and differences of case.
-    places = [inner.resolve(), *inner.resolve().parents]
-    return outer.exists() and any(place.exists() and place.samefile(outer) for place in places)
 
 
 def _default_jobs(limits: Limits) -> int:

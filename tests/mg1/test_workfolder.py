@@ -1,6 +1,9 @@
 """mg1 init and mg1 start never lose a learner's work."""
 
 import json
+import os
+import subprocess
+import sys
 
 import pytest
 
@@ -164,3 +167,9 @@ def test_unknown_words_are_refused(words, capsys):
     with pytest.raises(SystemExit, match="2"):
         main(words)
     assert words[-1] in capsys.readouterr().err
+
+
+def test_redirected_output_does_not_depend_on_the_code_page(tmp_path):
+    command = [sys.executable, "-m", "mg1", "init", tmp_path / "ρ"]
+    said = subprocess.check_output(command, env=os.environ | {"PYTHONIOENCODING": "cp1252"})
+    assert "ρ".encode() in said
