@@ -11,6 +11,8 @@ from qlib.simulation.progress import in_chunks
 
 # Times that agree to nine digits are one instant, so that 0.1 + 0.2 ties with 0.3.
 TIE = 1e-9
+# A departure ties with an arrival if within TIE of the last gap plus DRIFT of the clock.
+DRIFT = 1e-14
 
 
 class Server:
@@ -56,7 +58,7 @@ def play(
             while due < early:
                 due = finish(last := due)
             # Rare: so near that, but for rounding in the input and the clock, it may be a tie.
-            while due <= now * 1.000001 and due <= now + (slack := TIE * gap + 1e-14 * now):
+            while due <= now * 1.000001 and due <= now + (slack := TIE * gap + DRIFT * now):
                 due = finish(last := due if due < now - slack else now)
             if due == inf:
                 server.idle = now - last

@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from qlib.simulation.events import TIE
+from qlib.simulation.events import DRIFT, TIE
 from qlib.simulation.progress import in_chunks
 
 
@@ -28,7 +28,7 @@ def round_robin(
         raise ValueError(f"quantum is {quantum}, too small to count the turns: use 'ps'")
     results = np.zeros(len(sizes))
     waits: Any = results.data  # a view that writes plain floats, which is faster
-    tie, room = TIE, float(capacity or inf)
+    tie, drifted, room = TIE, 1 + DRIFT, float(capacity or inf)
     jobs: list[tuple[float, int, float]] = []  # (length of last turn, customer, time if alone)
     laps: list[float] = []
     soonest: list[float] = []  # the same laps, as a heap
@@ -37,11 +37,11 @@ def round_robin(
     due = inf
     for customer, gap, size, turns, last_turn in chain.from_iterable(_input(gaps, sizes, quantum)):
         now += gap
-        latest = now * 1.00000000000001 + tie * gap  # a departure that ties goes first
+        latest = now * drifted + tie * gap  # a departure that ties goes first
         while due <= latest:
             turn, clock = first, due
             _, leaver, ideal = jobs.pop(turn)
-            if due > ideal * 1.00000000000001:  # adding up the turns leaves a trace of rounding
+            if due > ideal * drifted:  # adding up the turns leaves a trace of rounding
                 waits[leaver] = due - ideal
             del laps[turn]
             lap = heappop(soonest)
