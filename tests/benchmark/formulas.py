@@ -34,7 +34,7 @@ LAWS = {
     "constant": partial(Deterministic, 1),
     "empirical (10,000 values)": partial(Empirical, DATA),
 }
-ACCURACY = ("Accuracy against the peers", "Quantity", "Exact", "Method", "Gives", "Relative error")
+ACCURACY = ("Accuracy against the peers", "Quantity", "Exact", "Relative error of each method")
 _calls = count()
 
 
@@ -57,8 +57,8 @@ def erlang_cdf():
 
 def other_laws():
     erlang, *times = seconds(*(partial(new_queue_cdf, law) for law in [ERLANG, *LAWS.values()]))
-    for name, time in zip(LAWS, times, strict=True):
-        yield target(f"That cdf, {name}: time over Erlang-2's", time / erlang, ms(time), 5, 2)
+    detail = ", ".join(f"{name} {ms(time)}" for name, time in zip(LAWS, times, strict=True))
+    yield target("That cdf, slowest law: time over Erlang-2's", max(times) / erlang, detail, 5, 2)
     yield from whole_laws()
 
 
@@ -82,7 +82,7 @@ def whole_laws():
     times = seconds(*(lambda law=law: law().cdf(POINTS) for law in laws.values()), rounds=3)
     slowest, name = max(zip(times, laws, strict=True))
     yield target(
-        f"Seconds for 200 points, slowest of {len(laws)} other laws", slowest, name, 0.3, 0.1
+        f"Seconds for 200 points, slowest of {len(laws)} other queues", slowest, name, 0.3, 0.1
     )
     shared, kink = seconds(
         lambda: MG1(rate, ERLANG(), "ps").sojourn.cdf(POINTS),
@@ -145,7 +145,5 @@ def accuracy():
         },
     }
     for (quantity, exact), answers in cases.items():
-        heading = [quantity, f"{exact:.10g}"]
-        for method, answer in answers.items():
-            yield ACCURACY, [*heading, method, f"{answer:.10g}", f"{abs(answer / exact - 1):.0e}"]
-            heading = ["", ""]
+        errors = (f"{method}: {abs(answer / exact - 1):.0e}" for method, answer in answers.items())
+        yield ACCURACY, [quantity, f"{exact:.10g}", "; ".join(errors)]

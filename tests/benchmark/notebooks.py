@@ -1,6 +1,5 @@
 """How quickly the sliders answer, and how long a lecture takes to run."""
 
-import os
 import runpy
 import time
 from functools import partial
@@ -18,7 +17,6 @@ from mg1.authoring.execute import execute
 from qlib.labs import Choice
 
 TESTS = Path(__file__).parents[1]
-LECTURES = ("Run All, with the kernel's start", "Lecture", "Seconds", "Kernel's processor seconds")
 MOVES = 3
 
 # Resolves, with the milliseconds since the next key press, on the first frame with a new picture.
@@ -120,17 +118,13 @@ def slider_moves():
         yield target(work, ours / theirs, f"`{name}`, {ms(ours)} against {ms(theirs)}", 1, 0.25)
 
 
-def children_seconds():
-    return os.times().children_user + os.times().children_system
-
-
 def run_all():
     times = {}
     for path in sorted((TESTS.parent / "lectures").glob("*.ipynb"))[: size(None, 1)]:
-        started, used = time.perf_counter(), children_seconds()
+        started = time.perf_counter()
         execute(nbformat.read(path, as_version=4), path.parent)
-        times[path.stem], used = time.perf_counter() - started, children_seconds() - used
-        yield LECTURES, [f"`{path.stem}`", f"{times[path.stem]:.1f}", f"{used:.1f}"]
+        times[path.stem] = time.perf_counter() - started
     name = max(times, key=times.get)
-    measured, result = f"**{times[name]:.1f} s** (`{name}`)", verdict(times[name] <= 20)
-    yield TARGETS, ["Run All, slowest lecture", measured, "about 20 s", "", result]
+    measured = f"**{times[name]:.1f} s** (`{name}`; the median is {median(times.values()):.1f} s)"
+    work = "Run All with the kernel's start, slowest lecture"
+    yield TARGETS, [work, measured, "about 20 s", "", verdict(times[name] <= 20)]

@@ -12,9 +12,6 @@ from qlib import MG1, Erlang, Exponential, MG1Priority, simulate
 
 SERVICE = Erlang(2, mean=1)
 PEER_CUSTOMERS = 30_000  # millions would take a peer minutes, and make it no faster
-SPEEDS = ("Simulation speed", "Simulator", "Customers a second", "Times SimPy's FIFO")
-TIMES = ("Time as a run grows", "Run", "Short run", "Ten times the customers", "Growth")
-MEMORY = ("Bytes a customer, FIFO at load 0.99", "Customers", "Kept", "Peak, `wait`", "Peak, all")
 
 
 def mean_wait(queue, customers):
@@ -41,12 +38,6 @@ def peer(simulator, discipline="fifo"):
     return simulator, size(PEER_CUSTOMERS, 3000)
 
 
-def speed_rows(rates):
-    simpy = rates.pop("SimPy")
-    for name, rate in rates.items():
-        yield SPEEDS, [name, f"{round(rate, -3):,.0f}", f"{rate / simpy:.1f}"]
-
-
 def against(ours, theirs):
     return f"{round(ours, -3):,.0f} customers a second against {round(theirs, -3):,.0f}"
 
@@ -60,17 +51,18 @@ def fifo():
     runs = {
         "SimPy": peer(peers.simpy_fifo),
         "drawing": (draw, customers),
-        "qlib, `fifo`": (simulator, customers),
-        "Ciw, FIFO": peer(partial(peers.ciw_wait, sharing=False)),
-        "most-queue, FIFO": peer(peers.most_queue_fifo),
+        "qlib": (simulator, customers),
+        "Ciw": peer(partial(peers.ciw_wait, sharing=False)),
+        "most-queue": peer(peers.most_queue_fifo),
     }
     rates = speeds(runs, rounds=7)
-    rate, drawing, simpy = rates["qlib, `fifo`"], rates.pop("drawing"), rates["SimPy"]
+    rate, drawing, simpy = rates["qlib"], rates["drawing"], rates["SimPy"]
     work = f"FIFO, {customers:,} customers, mean and interval: time over drawing its random numbers"
     detail = f"{ms(customers / rate)} against {ms(customers / drawing)}"
     yield target(work, drawing / rate, detail, 2, 1.25)
-    yield target("The same: speed over SimPy's", rate / simpy, against(rate, simpy), 150, 300)
-    yield from speed_rows(rates)
+    others = ", ".join(f"{name} {round(rates[name], -3):,.0f}" for name in ("Ciw", "most-queue"))
+    detail = f"{against(rate, simpy)}; {others}"
+    yield target("The same: speed over SimPy's", rate / simpy, detail, 150, 300)
 
 
 def processor_sharing():
@@ -85,15 +77,15 @@ def disciplines():
     for name, preemptive in {"two priorities": False, "two priorities, preemptive": True}.items():
         queues[name] = MG1Priority([RATE / 2] * 2, [SERVICE] * 2, preemptive=preemptive)
     robins = {f"`rr`, quantum {q}": MG1(RATE, SERVICE, "rr", quantum=q) for q in (0.5, 0.001)}
-    runs = {f"qlib, {name}": ours(queue, 200_000) for name, queue in (queues | robins).items()}
+    runs = {name: ours(queue, 200_000) for name, queue in (queues | robins).items()}
     rates = speeds({"SimPy": peer(peers.simpy_fifo), **runs}, rounds=7)
     for work, group in {
         "Slowest discipline but round robin": queues,
         "Round robin": robins,
     }.items():
-        rate, name = min((rates[f"qlib, {name}"], name) for name in group)
-        yield target(f"{work}: speed over SimPy's FIFO", rate / rates["SimPy"], name, 10, 20)
-    yield from speed_rows(rates)
+        rate, name = min((rates[name], name) for name in group)
+        detail = f"{name}: {round(rate, -3):,.0f} customers a second"
+        yield target(f"{work}: speed over SimPy's FIFO", rate / rates["SimPy"], detail, 10, 20)
 
 
 def coverage():
@@ -124,22 +116,19 @@ def memory(queue, customers):
 
 
 def scaling():
-    counts, growth, kept = size((1_000_000, 10_000_000), (20_000, 200_000)), {}, 0
+    counts, growth = size((1_000_000, 10_000_000), (20_000, 200_000)), {}
     for discipline, load in [("fifo", 0.8), ("fifo", 0.99), ("ps", 0.99), ("fb", 0.99)]:
         queue, name = MG1(load, SERVICE, discipline), f"`{discipline}` at load {load}"
         runs = (partial(mean_wait, queue, count) for count in counts)
         short, long = seconds(*runs, rounds=3 if discipline == "fifo" else 1)
         growth[name] = long / short
-        yield TIMES, [name, ms(short), ms(long), f"{long / short:.1f}"]
-    for count in counts:
-        used = memory(MG1(0.99, SERVICE), count)
-        kept = max(kept, used[0])
-        yield MEMORY, [f"{count:,}", *(f"{each:.0f}" for each in used)]
     most, name = max((most, name) for name, most in growth.items())
-    work = f"Growth in time from {counts[0]:,} to {counts[1]:,} customers, worst run"
+    work = f"Growth in time from {counts[0]:,} to {counts[1]:,} customers, worst of {len(growth)}"
     yield (
         TARGETS,
         [work, f"**{most:.1f}** ({name})", "about 10: at most 13", "", verdict(most <= 13)],
     )
-    work = "Bytes that a run keeps a customer"
-    yield TARGETS, [work, f"**{kept:.0f}**", "at most 64", "", verdict(kept <= 64)]
+    kept, for_wait, peak = np.max([memory(MG1(0.99, SERVICE), count) for count in counts], axis=0)
+    work = "Bytes that a run keeps a customer, FIFO at load 0.99"
+    measured = f"**{kept:.0f}** (the peak is {for_wait:.0f} for `wait`, and {peak:.0f} for all)"
+    yield TARGETS, [work, measured, "at most 64", "", verdict(kept <= 64)]
