@@ -24,23 +24,14 @@ logger = logging.getLogger(__name__)
 
 # The sidebar. Within a part, each page comes at the first pattern that matches it.
 PARTS = {
+    "Learning": ["README", "docs/studying", "docs/formulas", "docs/glossary"],
     "Lectures": ["lectures/"],
     "Exercises": ["exercises/"],
     "Solutions": ["solutions/"],
-    "Look up": ["docs/formulas", "docs/glossary", "docs/topics", "docs/reference"],
-    "Manual": [
-        "README",
-        "docs/studying",
-        "docs/teaching",
-        "docs/book",
-        "docs/authoring",
-        "docs/grading",
-        "docs/jupyterhub",
-        "docs/traces",
-        "qlib/traces/",
-        "docs/accuracy",
-        "docs/",
-    ],
+    "Teaching": ["docs/teaching", "docs/book", "docs/colab", "docs/jupyterhub"],
+    "Grading": ["docs/authoring", "docs/grading", "docs/term"],
+    "Your own data": ["docs/traces", "qlib/traces/"],
+    "Reference": ["docs/reference", "docs/accuracy", "docs/topics", "docs/"],
 }
 SCRIPTS = {"mg1-lab": ["labs.js"], "mg1-question": ["judge.js", "checks.js"]}
 REDIRECT = '<!doctype html><meta http-equiv="refresh" content="0; url=docs/index.html">\n'
