@@ -36,8 +36,14 @@ def q1(q: Question) -> None:
     idle = q.number("idle_fraction", server.number.pmf(0))
     idle.mistake("busy for idle", server.load, "This is the fraction of time that it works.")
     idle.mistake("offered for carried load", 1 - offered, "Refused requests bring no work.")
+    idle.mistake("mixed time units", 1 - keep * rate * mean)
     wait = q.number("admitted_wait", server.wait.mean())
     wait.mistake("sojourn for wait", server.sojourn.mean())
+    wait.mistake(
+        "offered for carried load",
+        service.residual().mean() * offered / (1 - offered),
+        "The offered load is above 1, where PK does not hold. Only those let in form the queue.",
+    )
     wait.mistake("exponential service assumed", mean * server.load / (1 - server.load))
     wait.mistake("seconds for milliseconds", server.wait.mean() / 1000, "Mind the unit asked for.")
     wait.mistake(
@@ -71,8 +77,10 @@ def q2(q: Question) -> None:
     patience.mistake("served for lost", waited / (1 - lost), "Count those who hang up.")
     busy = q.number("busy_fraction", offered * (1 - lost))
     busy.mistake("offered for carried load", offered, "Those who hang up bring no work.")
+    busy.mistake("mixed time units", rate * mean * (1 - lost))
     least = q.number("least_lost", 1 - 1 / (2 * offered))
     least.mistake("served for lost", 1 / (2 * offered), "This is the most that can be answered.")
+    least.mistake("mixed time units", 1 - 1 / (2 * rate * mean))
     least.mistake(
         "carried for offered load",
         1 - 1 / (2 * offered * (1 - lost)),
@@ -94,6 +102,10 @@ def q3(q: Question) -> None:
 
     load = q.number("booth_load", booth.load)
     load.mistake("groups for people", booth.load / size.mean(), "Each passport takes a service.")
+    load.mistake("mixed time units", 3600 * booth.load)
+    load.mistake(
+        "minutes for seconds", 60 * booth.load, "The rate is per hour, and the time is in seconds."
+    )
     own = q.number("own_group_ahead", ahead)
     by_group = "Average over travellers, not groups: more travellers are in the large ones."
     own.mistake("groups counted, not people", (size.mean() - 1) / 2, by_group)
