@@ -25,14 +25,19 @@ def q1(q: Question) -> None:
     length.mistake(
         "cycle for busy period", pump.busy_cycle.mean(), "The idle period is not part of a spell."
     )
-    q.number("boats_per_spell", served).mistake(
+    length.mistake("mixed time units", mean / (1 - rate * mean))
+    length.mistake("hours for minutes", busy / 60, "The question asks for minutes.")
+    boats = q.number("boats_per_spell", served)
+    boats.mistake(
         "first customer left out", served - 1, "The boat that starts the spell is served in it."
     )
+    boats.mistake("mixed time units", 1 / (1 - rate * mean))
     starts = q.number("starts_per_hour", 60 / pump.busy_cycle.mean())
     starts.mistake(
         "idle time left out", 60 / busy, "From one start to the next, the pump also rests."
     )
     starts.mistake("mixed time units", 1 / pump.busy_cycle.mean())
+    starts.mistake("mixed time units", rate * (1 - rate * mean))
 
 
 @question("Nobody knows the order", points=8)
@@ -43,7 +48,7 @@ def q2(q: Question) -> None:
     run = replay(arrivals, sizes)
     owed = float(run.departures[-1] - arrivals[-1])
 
-    q.number("owed_at_last_arrival", owed).mistake(
+    at_last = q.number("owed_at_last_arrival", owed).mistake(
         "newcomer left out", owed - sizes[-1], "Just after it arrives, the last job is owed too."
     )
     done = q.number("all_done_at", float(run.departures[-1])).mistake(
@@ -53,6 +58,10 @@ def q2(q: Question) -> None:
         done.mistake(
             "idle time left out", float(sum(sizes)), "The clock runs on while there is no work."
         )
+        if (unclipped := float(sum(sizes) - arrivals[-1])) != owed - sizes[-1]:
+            at_last.mistake(
+                "workload below zero", unclipped, "An idle server cannot do work in advance."
+            )
     q.number("spells", 1 + int(np.sum(arrivals[1:] > run.departures[:-1])))
 
 
@@ -72,13 +81,19 @@ def q3(q: Question) -> None:
         "E[B²] appears on both sides of its equation, which costs one more factor.",
     )
     moment.mistake("squared mean for second moment", mean**2 / spare**3)
+    moment.mistake("mixed time units", (mean**2 + sd**2) / (1 - rate * mean) ** 3)
+    moment.mistake("seconds for milliseconds", spell.moment(2) / 1e6, "Give it in ms².")
     spread = q.number("spell_sd", spell.std())
+    spread.mistake("seconds for milliseconds", spell.std() / 1000, "Give it in ms.")
     spread.mistake(
         "squared mean not taken off",
         spell.moment(2) ** 0.5,
         "The variance is the second moment less the squared mean.",
     )
     spread.mistake("variance for standard deviation", spell.var(), "Take the square root.")
+    for slip in moment.mistakes[:3]:
+        if (variance := slip.value - spell.mean() ** 2) > 0:
+            spread.mistake(slip.label, variance**0.5, "This follows from your E[B²]: mend that.")
 
 
 @question("After the outage", points=8)
@@ -158,23 +173,31 @@ def q7(q: Question) -> None:
         return float(1 - queue.sojourn.cdf(level) / queue.wait.cdf(level))
 
     cases = [(0.5, Exponential(mean=1), 1.5, 8000), (0.7, Uniform(0.5, 1.5), 1.6, 8000)]
-    q.simulation("overflow_share", exact, cases, rtol=0.14).mistake(
+    share = q.simulation("overflow_share", exact, cases, rtol=0.14).mistake(
         "one delivery at a time",
         lambda rate, service, level, spells: service.sf(level),
         "A delivery lands on top of what is already in the tank.",
+    )
+    # With this slip both queues are overloaded, so the shares come from long simulations.
+    share.mistake(
+        "rate for mean", [0.563, 0.657], "`rng.exponential` takes the mean gap, not the rate."
     )
 
 
 @question("Where the time goes", points=7)
 def q8(q: Question) -> None:
-    mean = q.given("mean", 2.0, "mean time for a job, minutes", between=(1, 5), step=0.1)
+    mean = q.given("mean", 2.0, "time for each job, minutes", between=(1, 5), step=0.1)
     rate = q.given("rate", 0.4, "jobs a minute", between=(0.7 / mean, 0.85 / mean), step=0.001)
 
     def tail_share(run: Run) -> float:
         spells = np.sort(run.busy_period.values)
         return float(spells[-round(0.01 * len(spells)) :].sum() / spells.sum())
 
-    q.run("press_run", MG1(rate, Deterministic(mean)), customers=500_000)
+    run = q.run("press_run", MG1(rate, Deterministic(mean)), customers=500_000)
+    run.mistake(
+        "seconds for minutes", MG1(rate / 60, Deterministic(60 * mean)), "Run it in minutes."
+    )
+    run.mistake("mixed time units", MG1(rate / 60, Deterministic(mean)))
     share = q.number("share_of_longest", lambda press_run: tail_share(press_run), rtol=0.02)
     share.mistake("percentage for fraction", lambda press_run: 100 * tail_share(press_run))
     share.mistake(
@@ -198,22 +221,27 @@ def q9(q: Question) -> None:
     def too_long(scan: float) -> float:
         return float(MG1(rate / 60, Erlang(2, mean=scan)).busy_period.sf(limit))
 
-    spell = MG1(rate / 60, Erlang(2, mean=mean)).busy_period.mean()
+    spell = MG1(rate / 60, Erlang(2, mean=mean)).busy_period
     today = q.number("overheats_today", too_long(mean))
     today.mistake(
         "exponential busy period",
-        exp(-limit / spell),
+        exp(-limit / spell.mean()),
         "A busy period is far more variable than an exponential time with its mean.",
     )
     today.mistake("cdf for tail", 1 - too_long(mean), "This is the share of spells that are safe.")
     allowed_spell = limit / log(100)
-    q.number(
-        "scan_needed", brentq(lambda s: too_long(s) - 0.01, mean / 3, mean, xtol=1e-5)
-    ).mistake(
+    longest = brentq(lambda s: too_long(s) - 0.01, mean / 3, mean, xtol=1e-5)
+    needed = q.number("scan_needed", longest).mistake(
         "exponential busy period",
         allowed_spell / (1 + rate / 60 * allowed_spell),
         "Use the busy period's own tail, not an exponential one with its mean.",
     )
+    needed.mistake(
+        "load held fixed",
+        mean * limit / spell.ppf(0.99),
+        "The patients an hour stay the same, so quicker scans lower the load too.",
+    )
+    needed.mistake("hours for minutes", longest / 60, "The question asks for minutes.")
     q.choice("reordering_helps", "no", ["yes", "no"]).mistake(
         "discipline changes the spells",
         "yes",
@@ -245,3 +273,8 @@ def q11(q: Question) -> None:
         "backlog left out", ends, "Each waiting ticket founds a family, and every one must end."
     )
     every.mistake("exponential service assumed", (rate * mean) ** -backlog)
+    every.mistake(
+        "one family too many",
+        ends ** (backlog + 1),
+        "No ticket is in service besides those of the backlog.",
+    )
