@@ -9,11 +9,17 @@ from qlib import MG1, MG1K, Deterministic, Discrete, Erlang, Exponential, Gamma,
 from qlib.course import Question, question, written
 
 OFFERED_RATE = "offered rate in Little's law"
+MIXED_UNITS = "mixed time units"
 ONLY_ADMITTED = "Only those who get in spend any time there. At what rate do they enter?"
 
 
 def markovian(room: MG1K) -> MG1K:
     return MG1K(room.arrival_rate, Exponential(mean=room.service.mean()), room.capacity)
+
+
+def unconverted(room: MG1K) -> MG1K:
+    """The room of a student who combines a rate an hour with times in minutes."""
+    return MG1K(60 * room.arrival_rate, room.service, room.capacity)
 
 
 @question("One charger, nowhere to wait", points=6)
@@ -38,7 +44,17 @@ def q1(q: Question) -> None:
     )
     away.mistake("percentage for fraction", 100 * charger.blocking)
     away.mistake("served for lost", 1 - charger.blocking, "Those drivers find the charger free.")
+    away.mistake(MIXED_UNITS, unconverted(charger).blocking)
     charged = q.number("charged", charger.throughput)
+    charged.mistake(MIXED_UNITS, rate * (1 - unconverted(charger).blocking))
+    charged.mistake(
+        "offered rate for carried rate", rate, "That counts the drivers who go elsewhere too."
+    )
+    charged.mistake(
+        "service rate for arrival rate",
+        60 / mean * (1 - charger.blocking),
+        "Those who get in are a fraction of the drivers who come.",
+    )
     charged.mistake("lost for served", rate * charger.blocking, "Those are the ones who leave.")
     charged.mistake("charger never idle", 60 / mean, "That needs a car to be always waiting.")
     charged.mistake("a minute for an hour", charger.throughput / 60, "Give cars an hour.")
@@ -74,6 +90,16 @@ def q2(q: Question) -> None:
     wait.mistake("hours for minutes", shop.wait.mean() / 60, "The question asks for minutes.")
     wait.mistake("sojourn for wait", shop.sojourn.mean())
     wait.mistake(OFFERED_RATE, shop.number_waiting.mean() / shop.arrival_rate, ONLY_ADMITTED)
+    wait.mistake(averaged[0], steady.wait.mean(), averaged[1])
+
+    wrong_shops = [(MIXED_UNITS, unconverted(shop), None)]
+    if share != 0.5:
+        swapped = MG1K(rate / 60, Discrete(values=[cut, trim], probs=[1 - share, share]), 2)
+        wrong_shops.append(("shares swapped", swapped, "`share` is the fraction of full cuts."))
+    for label, wrong, advice in wrong_shops:
+        nobody.mistake(label, wrong.number_at_departure.pmf(0), advice)
+        lost.mistake(label, wrong.blocking, advice)
+        wait.mistake(label, wrong.wait.mean(), advice)
 
 
 @question("What the log does not show", points=8)
@@ -95,6 +121,12 @@ def q3(q: Question) -> None:
     stay.mistake(
         "departure epochs for time average", line.number_at_departure.mean() / line.throughput
     )
+    stay.mistake("hours for minutes", line.sojourn.mean() / 60, "The question asks for minutes.")
+    admitted = 1 / (rate * mean + left[0])
+    muddled = np.append(admitted * left, 1 - admitted)
+    law.mistake(MIXED_UNITS, muddled)
+    for attempts in rate, rate / 60:
+        stay.mistake(MIXED_UNITS, muddled @ np.arange(5) / (attempts * admitted))
 
 
 @question("A measurement from a bigger buffer", points=7)
@@ -223,6 +255,10 @@ def q7(q: Question) -> None:
     slots.mistake("one slot short", capacity - 2, "That buffer still just misses the target.")
     loss = q.number("loss", MG1K(rate, service, capacity).blocking)
     loss.mistake("capacity without the server", MG1K(rate, service, capacity - 1).blocking)
+    # Converting both the rate and the mean leaves a thousandth of the load.
+    quiet = np.array([MG1K(rate / 1000, service, size).blocking for size in range(1, 8)])
+    slots.mistake(MIXED_UNITS, least_capacity(quiet) - 1)
+    loss.mistake(MIXED_UNITS, quiet[least_capacity(quiet) - 1])
 
 
 @question("Two observers disagree", points=8)
@@ -237,13 +273,19 @@ def q8(q: Question) -> None:
         return source.number.mean() - source.number_at_departure.mean()
 
     run = q.run("pump_run", pump, customers=100_000)
-    run.mistake("mixed time units", MG1K(rate, pump.service, capacity))
+    run.mistake(MIXED_UNITS, unconverted(pump))
+    run.mistake(
+        "unlimited room assumed",
+        MG1(rate / 60, pump.service),
+        "An `MG1` turns nobody away. Use `MG1K`, with the capacity.",
+    )
     run.mistake("capacity without the server", MG1K(rate / 60, pump.service, capacity - 1))
     backwards = "subtracted the wrong way round", "Take the drivers' figure from the camera's."
     seen = q.number("seen_gap", lambda pump_run: difference(pump_run))
     seen.mistake(backwards[0], lambda pump_run: -difference(pump_run), backwards[1])
     exact = q.number("exact_gap", difference(pump))
     exact.mistake(backwards[0], -difference(pump), backwards[1])
+    exact.mistake(MIXED_UNITS, difference(unconverted(pump)))
     exact.mistake(
         "weights do not add up",
         pump.blocking * capacity,
@@ -262,8 +304,8 @@ def q9(q: Question) -> None:
     rates = (39 / mean, 48 / mean)
     evening = q.given("evening", 15.0, "cars an hour in the evening", between=rates, step=0.5)
 
-    def losses(rate: float, places: int = behind + 1) -> np.ndarray:
-        designs = [(mean, places), (mean, places + 3), (0.9 * mean, places)]
+    def losses(rate: float, places: int = behind + 1, shorter: float = 0.9) -> np.ndarray:
+        designs = [(mean, places), (mean, places + 3), (shorter * mean, places)]
         rooms = [MG1K(rate / 60, Gamma(mean=m, scv=scv), k) for m, k in designs]
         return rate * np.array([room.blocking for room in rooms])
 
@@ -273,6 +315,13 @@ def q9(q: Question) -> None:
         answer.mistake("capacity without the server", losses(rate, behind))
         answer.mistake("fraction for rate", lost / rate, "Give cars an hour, not a fraction.")
         answer.mistake("served for lost", rate - lost, "Those are the cars that get in.")
+        answer.mistake(MIXED_UNITS, losses(60 * rate) / 60)
+        answer.mistake("a minute for an hour", lost / 60, "Give cars an hour.")
+        answer.mistake(
+            "10% faster for 10% shorter",
+            losses(rate, shorter=1 / 1.1),
+            "The last entry is off: a service that is 10% shorter takes 0.9 times as long.",
+        )
 
     # Leave out the opening hours that would make the decision too close to call.
     at_lunch, later = losses(lunch), losses(evening)
@@ -305,18 +354,25 @@ def q11(q: Question) -> None:
     margin = q.given("margin", 800, "margin on a repair, £", among=clear)
     profits = margin * served - cost * present
 
-    limit = q.number("best_limit", int(profits.argmax()) + 1)
-    limit.mistake(
-        "one too few",
-        int(profits.argmax()),
-        "K counts the car being repaired, and a list that starts at K = 1 has it at index 0.",
-    )
     profit = q.number("best_profit", profits.max())
     profit.mistake("number waiting for number in system", np.max(margin * served - cost * waiting))
     left = np.array([room.number_at_departure.mean() for room in rooms])
     profit.mistake("departure epochs for time average", np.max(margin * served - cost * left))
     profit.mistake(
-        "refused repairs paid for",
+        "offered rate for carried rate",
         np.max(margin * rate - cost * present),
         "Only a repair that is accepted earns its margin.",
+    )
+    stays = present / served
+    profit.mistake(OFFERED_RATE, np.max(margin * served - cost * rate * stays), ONLY_ADMITTED)
+    profit.mistake(
+        "sojourn for number in system",
+        np.max(margin * served - cost * stays),
+        "That is the cost of one customer's stay. How many courtesy cars are out on a mean day?",
+    )
+    # A wrong formula for the profit often moves the limit by one too, so the profit comes first.
+    q.number("best_limit", lambda best_profit: int(profits.argmax()) + 1).mistake(
+        "one too few",
+        int(profits.argmax()),
+        "K counts the car being repaired, and a list that starts at K = 1 has it at index 0.",
     )
