@@ -1,4 +1,4 @@
-"""Labs for lecture 03, transforms and the law of the wait."""
+"""Labs for lectures 03 and 03b: transforms, the law of the wait and its percentiles."""
 
 from functools import cache
 
@@ -26,6 +26,42 @@ def _down_to(floor: float, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np
         return x, y
     end = np.interp(-np.log(floor), -np.log(np.maximum(y, 1e-300)), x)
     return np.append(x[keep], end), np.append(y[keep], floor)
+
+
+def no_mark() -> Lab:
+    """A Laplace transform, as the chance that a random interval holds no mark."""
+    rates, tried = np.linspace(0, 4, 101), 20_000
+
+    def backdrop(axes: list[Axes]) -> None:
+        axes[0].set(xlim=(0, 8), ylim=(20.7, 0.3), yticks=[1, 10, 20])
+        axes[0].set(xlabel="time (s)", ylabel="interval")
+        axes[1].plot(rates, np.exp(-rates), "--", color=plots.GREY, label="constant length")
+        axes[1].set(xlim=(0, 4.1), ylim=(0, 1), xlabel="s (marks per s)", ylabel="P(no mark)")
+
+    def draw(axes: list[Axes], scv: float, rate: float) -> str:
+        """Twenty intervals, with a cross at the first mark in each. Beside them the transform,
+        which rises above that of a constant length as the lengths become more variable."""
+        sample, transform = axes
+        law = Gamma(mean=1, scv=scv) if scv else Deterministic(1)
+        random, rows = np.random.default_rng(1), np.arange(1, 21)
+        first_mark = random.exponential(1 / rate, tried)
+        lengths = random.gamma(1 / scv, scv, tried) if scv else np.ones(tried)
+        missed = first_mark > lengths
+        shown, marked = np.asarray(law.ppf((rows - 0.5) / 20)), first_mark[:20]
+        hit = marked < shown
+        sample.barh(rows, shown, color=np.where(hit, plots.GREY, plots.SKY), alpha=0.6)
+        sample.plot(marked[hit], rows[hit], "X", color=plots.RED, label="first mark")
+        plots.theory(transform, rates, law.lst(rates), "transform")
+        plots.simulated(transform, [rate], [missed.mean()])
+        return f"Mean length 1 s.   Transform {law.lst(rate):.2f}, simulated {missed.mean():.2f}"
+
+    return explore(
+        draw,
+        panels=2,
+        backdrop=backdrop,
+        scv=Steps("Variability C²", [0, 0.25, 0.5, 1, 2, 3], start=1),
+        rate=Slider("Marks per second s", 0.5, 4, 0.5, start=2),
+    )
 
 
 def geometric_sum() -> Lab:
@@ -75,6 +111,37 @@ def geometric_sum() -> Lab:
     )
 
 
+def third_moment() -> Lab:
+    """The mean and spread of the wait, as a service law changes and keeps its first two moments."""
+    longs = np.linspace(2, 21, 39)
+
+    def two_values(long: float) -> Discrete:
+        """Return the law with mean 1 and variance 1 that takes this value and one other."""
+        share = 1 / (1 + (long - 1) ** 2)
+        return Discrete(values=[1 - 1 / (long - 1), long], probs=[1 - share, share])
+
+    def draw(ax: Axes, long: float, load: float) -> str:
+        """The mean wait is a level line. The standard deviation lies above it, and rises as the
+        long services become longer and rarer."""
+        spreads = [MG1(load, two_values(each)).wait.std() for each in longs]
+        wait = MG1(load, two_values(long)).wait
+        plots.theory(ax, longs, spreads, "standard deviation of W")
+        plots.theory(ax, longs, np.full(longs.size, wait.mean()), "mean of W", color=plots.ORANGE)
+        plots.setting(ax, long, wait.std())
+        ax.set(xlim=(1, 22), ylim=(0, 4 if load < 0.65 else 13))
+        ax.set(xlabel="length of a long service (s)", ylabel="wait (s)")
+        return (
+            f"One service in {1 + (long - 1) ** 2:.0f} is long.   "
+            f"Mean wait {wait.mean():.2f} s, standard deviation {wait.std():.2f} s"
+        )
+
+    return explore(
+        draw,
+        long=Slider("Long service (s)", 2, 21, 1, start=2),
+        load=Slider("Load ρ", 0.3, 0.9, 0.1, start=0.5),
+    )
+
+
 def _invert(queue: MG1, times: np.ndarray, terms: int) -> np.ndarray:
     """The lecture's ``invert`` for many times at once."""
     j = np.arange(terms)
@@ -116,6 +183,42 @@ def inversion() -> Lab:
         panels=2,
         service=Choice("Service", list(_SERVICES)),
         terms=Steps("Terms", [15, 20, 30, 50, 100, 300], start=30),
+        load=Slider("Load ρ", 0.3, 0.9, 0.1, start=0.8),
+    )
+
+
+def renewal() -> Lab:
+    """The renewal equation on a grid, and how its error falls with the step."""
+    times = np.linspace(0, 6, 193)
+
+    @cache
+    def exact(name: str, load: float) -> np.ndarray:
+        return np.asarray(MG1(load, _SERVICES[name]).wait.cdf(times))
+
+    def draw(axes: list[Axes], step: float, service: str, load: float) -> str:
+        """The values on the grid lie close to the exact cdf of the wait. Beside them is their
+        error, which has no spike at the kink and falls as the step shrinks."""
+        curve, error = axes
+        every = round(step / times[1])
+        grid, true = times[::every], exact(service, load)
+        weights = load * np.diff(_SERVICES[service].residual().cdf(grid))
+        cdf = np.append(1 - load, np.zeros(weights.size))
+        for n in range(1, grid.size):
+            known = weights[:n] @ (cdf[n:0:-1] + cdf[n - 1 :: -1]) / 2
+            cdf[n] = (cdf[0] + known) / (1 - weights[0] / 2)
+        plots.theory(curve, times, true, "exact")
+        curve.plot(grid, cdf, "x", color="black", label="on the grid")
+        curve.set(xlim=(0, 6.1), ylim=(0, 1.03), xlabel="t (s)", ylabel="P(W ≤ t)")
+        errors = abs(cdf - true[::every])[1:]
+        error.plot(grid[1:], np.maximum(errors, 1e-8), ".-", color=plots.PURPLE)
+        error.set(xlim=(0, 6.1), ylim=(1e-8, 0.1), yscale="log", xlabel="t (s)", ylabel="error")
+        return f"Mean service 1 s.   {weights.size} cells, largest error {errors.max():.5f}"
+
+    return explore(
+        draw,
+        panels=2,
+        step=Steps("Step h (s)", [0.0625, 0.125, 0.25, 0.5, 1.0], start=0.5),
+        service=Choice("Service", list(_SERVICES)),
         load=Slider("Load ρ", 0.3, 0.9, 0.1, start=0.8),
     )
 
