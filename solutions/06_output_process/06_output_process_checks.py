@@ -22,9 +22,16 @@ def q1(q: Question) -> None:
     average.mistake("idle time left out", mean, "Parcels cannot leave faster than they come.")
     average.mistake("minutes for seconds", gap.mean() / 60)
     average.mistake("rate for mean", 1 / gap.mean())
+    average.mistake("hours for seconds", gap.mean() / 3600, "Mind the unit asked for.")
     spread = q.number("gap_sd", gap.std())
     spread.mistake(POISSON[0], gap.mean(), POISSON[1])
     spread.mistake("variance for standard deviation", gap.var(), "Take the square root.")
+    spread.mistake("hours for seconds", gap.std() / 3600, "Mind the unit asked for.")
+    spread.mistake(
+        "load not squared",
+        gap.mean() * (1 + mean / gap.mean() * ((sd / mean) ** 2 - 1)) ** 0.5,
+        "Check the weights in the scv of a gap.",
+    )
     spread.mistake(
         "C for C²", MG1(rate / 3600, Gamma(mean=mean, scv=sd / mean)).interdeparture.std()
     )
@@ -51,7 +58,9 @@ def q2(q: Question) -> None:
     shortest.mistake(
         "cases swapped", gap.sf(cycle), "That is the chance that a car leaves nobody behind."
     )
+    shortest.mistake("mixed time units", float(rate * cycle))
     before = q.number("crossable_before", arriving.sf(need))
+    before.mistake("mixed time units", arriving.sf(60 * need))
     before.mistake("cdf for tail", arriving.cdf(need), "Those gaps are too short.")
     after = q.number("crossable_after", gap.sf(need))
     after.mistake(POISSON[0], arriving.sf(need), POISSON[1])
@@ -78,6 +87,12 @@ def q3(q: Question) -> None:
     visit = q.number("visit", sum(desk.sojourn.mean() for desk in desks))
     visit.mistake("wait for sojourn", sum(desk.wait.mean() for desk in desks))
     visit.mistake("waits left out", sum(means), "Each desk has a line too.")
+    visit.mistake("mixed time units", np.sum(means / (1 - rate * means)))
+    visit.mistake(
+        "hours for minutes",
+        sum(desk.sojourn.mean() for desk in desks) / 60,
+        "Mind the unit asked for.",
+    )
     empty = q.number("all_empty", np.prod([desk.number.pmf(0) for desk in desks]))
     empty.mistake(
         "all busy for all empty",
@@ -103,6 +118,8 @@ def q4(q: Question) -> None:
 
     clicks = q.number("clicks", counter.throughput)
     clicks.mistake("nothing lost", float(rate), "Particles that come in a dead time are missed.")
+    clicks.mistake("mixed time units", 1 / (1 / rate + dead))
+    clicks.mistake("per µs for per second", counter.throughput / 1e6, "Mind the unit asked for.")
     clicks.mistake(
         "offered load for carried load",
         rate * (1 - counter.load),
@@ -138,6 +155,11 @@ def q5(q: Question) -> None:
         load, direct = queue(*model).load, queue(*model).service.sf(t)
         return direct + (1 - direct) * (1 - load) * np.exp(-model[0] * t)
 
+    def unweighted(t: float, rate: float, values: list[float], probs: list[float]) -> float:
+        direct = queue(rate, values, probs).service.sf(t)
+        idle = 1 - rate * np.mean(values)
+        return direct + (always_idle(t, rate, values, probs) - direct) * idle
+
     cases = [
         (5.0, 0.3, [2], [1.0]),
         (3.0, 0.2, [1, 6], [0.75, 0.25]),
@@ -155,6 +177,9 @@ def q5(q: Question) -> None:
     )
     tail.mistake(
         "service left out of the gap", idle_alone, "The service covers part of the time t."
+    )
+    tail.mistake(
+        "values not weighted", unweighted, "The mean service in the load needs `probs` too."
     )
     tail.mistake(
         "≥ for >",
@@ -175,6 +200,13 @@ def q6(q: Question) -> None:
             arrivals = replay(arrivals, stage).departures
         return arrivals
 
+    def one_clock(arrivals: np.ndarray, services: np.ndarray) -> np.ndarray:
+        free = 0.0
+        for stage in services:
+            arrivals = replay(np.maximum(arrivals, free), stage).departures
+            free = arrivals[-1]
+        return arrivals
+
     lines = [
         ([0, 1, 2], [[2, 2, 2], [3, 1, 1]]),
         ([1, 2, 10], [[3, 1, 2]]),
@@ -182,6 +214,7 @@ def q6(q: Question) -> None:
         ([2], [[1], [2], [3], [4]]),
     ]
     cases = [(np.array(times, float), np.array(sizes, float)) for times, sizes in lines]
+    cases.append((np.array([0, 4, 9]), np.array([[1.5, 2.25, 0.5]])))
     leave = q.function("line_departures", by_qlib, cases, allow=[])
     leave.mistake(
         "sojourns for departure times",
@@ -208,6 +241,14 @@ def q6(q: Question) -> None:
         lambda a, s: replay(a, s[-1]).departures,
         "A customer reaches a stage on leaving the one before.",
     )
+    leave.mistake(
+        "one clock for all stages", one_clock, "Each stage has its own server, who starts idle."
+    )
+    leave.mistake(
+        "times cut to whole numbers",
+        lambda a, s: np.floor(by_qlib(a, s)),
+        "An array of integers drops the fraction of whatever is stored in it. Use floats.",
+    )
 
 
 @question("Does one gap predict the next?", points=8)
@@ -226,6 +267,11 @@ def q7(q: Question) -> None:
         "mean service in the exponent",
         Deterministic(service.mean()).arrivals(rate).pmf([0, 1]),
         "Find the chances for each kind of payment, and then average.",
+    )
+    k.mistake(
+        "shares swapped",
+        Discrete(values=[quick, slow], probs=[share, 1 - share]).arrivals(rate).pmf([0, 1]),
+        "`share` is the fraction who pay cash, which is the slow way.",
     )
     link = q.number("lag_one", till.interdeparture_correlation, rtol=0.01)
     link.mistake(
@@ -318,6 +364,9 @@ def q9(q: Question) -> None:
     second.mistake(
         "first stage left out", estimate - boxing.sojourn.mean(), "Add the time at the first stage."
     )
+    crossed = behind(lambda s: boxing.service.lst(s) * (rate + writing.load * s) / (rate + s))
+    if abs(crossed / estimate - 1) > 0.01:  # the two loads may be all but equal
+        second.mistake("wrong stage's load", crossed, "The gaps are made by the first stage alone.")
     verdict = "refuse" if promise < estimate else "simulate" if promise < exact else "accept"
     choice = q.choice("verdict", verdict, ["accept", "refuse", "simulate"])
     if verdict == "simulate":
@@ -352,6 +401,11 @@ def q11(q: Question) -> None:
         "constant service assumed",
         (gap**2 - sd**2) ** 0.5,
         "Two moments leave the load open. The third is needed too.",
+    )
+    service.mistake(
+        "scv not squared in the third moment",
+        rival.service.mean() * (1 + rival.service.scv()),
+        "The gamma law's third central moment holds the square of C².",
     )
     wait = q.number("rival_wait", rival.wait.mean(), rtol=0.01)
     wait.mistake("sojourn for wait", rival.sojourn.mean())
