@@ -36,7 +36,9 @@ def q1(q: Question) -> None:
         BirthDeath(births, 60 / np.array([calm, calm, hurried])).number.pmf(range(4)),
         "With two in the shop, one of them is waiting. Which rate leads down from state 2?",
     )
+    probs.mistake("mixed time units", BirthDeath(births, deaths / 60).number.pmf(range(4)))
     cuts = q.number("cuts_per_hour", joining)
+    cuts.mistake("offered for carried rate", rate, "Not everyone who wants a cut comes in.")
     cuts.mistake(
         "one speed assumed",
         (1 - law[0]) * 60 / calm,
@@ -88,7 +90,10 @@ def q2(q: Question) -> None:
         office.wait.sf(limit) / delayed,
         "The wait is exponential only for those who have to wait at all.",
     )
-    q.number("separate_wait", apart.wait.mean()).mistake("sojourn for wait", apart.sojourn.mean())
+    long.mistake("mixed time units", office.wait.sf(60 * limit))
+    separate = q.number("separate_wait", apart.wait.mean())
+    separate.mistake("sojourn for wait", apart.sojourn.mean())
+    separate.mistake("hours for minutes", apart.wait.mean() / 60, "Mind the unit asked for.")
 
 
 @question("Intensive care", points=7)
@@ -140,6 +145,12 @@ def q4(q: Question) -> None:
     early = q.number("boats_after_an_hour", rate / 60 * hire.limited_moment(1, 60))
     early.mistake("steady state assumed", out.mean(), "Nobody has been out for over an hour yet.")
     early.mistake("nobody has returned", float(rate), "Some of the first hour's boats are back.")
+    early.mistake("mixed time units", rate * hire.limited_moment(1, 60))
+    early.mistake(
+        "everyone came at the opening",
+        rate * hire.sf(60),
+        "A boat that left later is more likely to be out still. Add up over the times of hire.",
+    )
     early.mistake(
         "exponential service assumed",
         rate / 60 * Exponential(mean=hire.mean()).limited_moment(1, 60),
@@ -160,6 +171,11 @@ def q5(q: Question) -> None:
         "exactly m present",
         lambda a, m: erlang_c(a, m) * (1 - a / m),
         "An arrival waits in every state from m upwards.",
+    )
+    chance.mistake(
+        "state m counted twice",
+        lambda a, m: erlang_b(a, m) / (1 - a / m + erlang_b(a, m)) if a < m else 1.0,
+        "The geometric tail begins with state m, so the rest of the sum must stop below it.",
     )
     chance.mistake(
         "no test for overload",
@@ -183,6 +199,11 @@ def q6(q: Question) -> None:
         "those in service hang up too",
         [0.5819767, 0.5715231, 0.7143228, 0.1788257],
         "Only callers who are on hold can run out of patience.",
+    )
+    share.mistake(
+        "all but one on hold",
+        [0.3678794, 0.5007481, 0.666827, 0.119861],
+        "That is so with one server. How many are talking here?",
     )
     share.mistake(
         "rate for fraction",
@@ -218,6 +239,11 @@ def q7(q: Question) -> None:
         "The head of the line goes to whichever server is free first.",
     )
     waits.mistake(
+        "idle time forgotten",
+        [[0, 0, 1], [0, 0, 0, 1, 0], [0, 2, 2], [0, 0, 0, 2, 3, 3], [0, 0, 1.25]],
+        "A server is next free one service after it starts, and it may have stood idle first.",
+    )
+    waits.mistake(
         "one fast server",
         lambda times, sizes, m: by_qlib(times, sizes / m, 1),
         "Each server works on one customer, at the ordinary speed.",
@@ -249,7 +275,13 @@ def q8(q: Question) -> None:
         "The scv is already the square of the coefficient of variation.",
     )
     guess.mistake("a lost ½", 2 * kingman, "The two scvs are averaged, not added.")
-    q.number("kingman_bound", (gaps.var() + mean**2) / (2 * (gap - mean))).mistake(
+    bound = q.number("kingman_bound", (gaps.var() + mean**2) / (2 * (gap - mean)))
+    bound.mistake(
+        "scvs for variances",
+        (gaps.scv() + 1) / (2 * (gap - mean)),
+        "The bound holds the variances themselves, in minutes squared.",
+    )
+    bound.mistake(
         "approximation for bound", kingman, "The bound drops Var[Y], where this guesses at it."
     )
     found = q.number("simulated_wait", mean * delayed / (1 - delayed), rtol=0.06)
@@ -280,6 +312,10 @@ def q9(q: Question) -> None:
 
     shares = q.number("cars_lost", lost)
     shares.mistake("percentage for fraction", 100 * lost)
+    shares.mistake(
+        "mixed time units",
+        [MMc(rate, Exponential(mean=mean), m, capacity=m + room).blocking for m, room in plans],
+    )
     shares.mistake(
         "bays left out",
         [site(servers, 0).blocking for servers, _ in plans],
@@ -314,11 +350,15 @@ def q11(q: Question) -> None:
     mean = q.given("mean", 6.0, "mean time at a berth, hours", between=(4, 9), step=0.1)
     gap = q.given("gap", 5.0, "mean gap, hours", between=(0.5 * mean, 0.9 * mean), step=0.1)
     offered = mean / gap
-    # Palm's loss formula, which needs only the transform of a gap.
-    transform = Erlang(2, mean=gap).lst(np.array([1, 2]) / mean)
-    one, two = (1 - transform) / transform
-    lost = 1 / (1 + 2 * one + one * two)
-    full = offered * lost * two / 2
+
+    def port(mean_gap: float) -> tuple[float, float]:
+        # Palm's loss formula, which needs only the transform of a gap.
+        transform = Erlang(2, mean=mean_gap).lst(np.array([1, 2]) / mean)
+        one, two = (1 - transform) / transform
+        loss = 1 / (1 + 2 * one + one * two)
+        return mean / mean_gap * loss * two / 2, loss
+
+    full, lost = port(gap)
 
     poisson = "This is Erlang B, which holds for any service law but only for Poisson arrivals."
     time = q.number("time_full", full)
@@ -334,3 +374,5 @@ def q11(q: Question) -> None:
         lost / 2,
         "Divide the rate of lost ships by the rate of all ships.",
     )
+    for answer, slip in zip((time, ships), port(2 * gap), strict=True):
+        answer.mistake("a whole gap for each phase", slip, "The two phases together make one gap.")
