@@ -43,18 +43,23 @@ def q2(q: Question) -> None:
     crowd = q.given("crowd", 10, "downloads that make the cell crowded", between=(6, 12))
     cell, fifo = (MG1(rate / 60, Gamma(mean=alone, scv=scv), name) for name in ("ps", "fifo"))
     in_bytes = MG1(rate / 60, Exponential(mean=alone / 8))
+    mixed = rate * alone  # the load, from a rate a minute and a size in seconds
 
     active = q.number("mean_active", cell.number.mean())
     active.mistake("FIFO for PS", fifo.number.mean(), NOT_FIFO)
     active.mistake("bytes for bits", in_bytes.number.mean(), BITS)
+    active.mistake("mixed time units", mixed / (1 - mixed))
     time = q.number("mean_download", cell.sojourn.mean())
     time.mistake("FIFO for PS", fifo.sojourn.mean(), NOT_FIFO)
     time.mistake("wait for sojourn", cell.wait.mean())
     time.mistake("bytes for bits", in_bytes.sojourn.mean(), BITS)
     time.mistake("minutes for seconds", cell.sojourn.mean() / 60)
+    time.mistake("mixed time units", alone / (1 - mixed))
     chance = q.number("chance_crowded", cell.number.sf(crowd - 1))
     chance.mistake("off by one", cell.number.sf(crowd), "Exactly `crowd` downloads count too.")
     chance.mistake("one state for the tail", cell.number.pmf(crowd), "Larger crowds count too.")
+    chance.mistake("bytes for bits", in_bytes.load**crowd, BITS)
+    chance.mistake("mixed time units", mixed**crowd)
 
 
 @question("How fast a link?", points=8)
@@ -156,14 +161,15 @@ def q6(q: Question) -> None:
     by_phase = np.repeat(work / work.sum() / 2, 2)
     exact = number.pmf(4) * stats.multinomial.pmf([2, 1, 1, 0], 4, by_phase)
 
-    state = q.number("state_probability", exact)
+    by_hand = 0.01  # loads kept to three figures leave fewer in 1 - ρ
+    state = q.number("state_probability", exact, rtol=by_hand)
     state.mistake("orders not counted", exact / 12, "The product form has factorials in it.")
     state.mistake("factorials below left out", 2 * exact, "Two of the jobs share a phase.")
     state.mistake(
         "branch load for phase load", 16 * exact, "A phase has part of its branch's load."
     )
     state.mistake("not normalised", exact / number.pmf(0), "All the states must add up to 1.")
-    films = q.number("mean_films", number.mean() * work[1] / work.sum())
+    films = q.number("mean_films", number.mean() * work[1] / work.sum(), rtol=by_hand)
     films.mistake(
         "jobs counted, not work",
         share * number.mean(),
@@ -268,6 +274,11 @@ def q9(q: Question) -> None:
 
     limit = q.number("limit", least)
     limit.mistake("off by one", least - 1, "Work out the fraction refused at that limit again.")
+    limit.mistake(
+        "one too many",
+        least + 1,
+        "A smaller limit is allowed too. With a limit K, the states run from 0 to K inclusive.",
+    )
     limit.mistake(
         "tail of the unlimited queue",
         int(np.ceil(np.log(allowed) / np.log(gate.load))),
