@@ -56,10 +56,17 @@ def q2(q: Question) -> None:
     spare = 1 - np.cumsum(loads)
 
     waits = q.number("triage_waits", exact)
-    waits.mistake("sojourn for wait", exact + means)
-    waits.mistake("a lost ½", 2 * exact)
-    waits.mistake("variance for second moment", exact * scv / (1 + scv))
-    waits.mistake("exponential service assumed", exact * 2 / (1 + scv))
+    overall = q.number("overall_wait", np.average(exact, weights=rates))
+    for label, slipped in {
+        "sojourn for wait": exact + means,
+        "a lost ½": 2 * exact,
+        "variance for second moment": exact * scv / (1 + scv),
+        "exponential service assumed": exact * 2 / (1 + scv),
+        "mixed time units": 60 * exact,
+    }.items():
+        waits.mistake(label, slipped)
+        overall.mistake(label, np.average(slipped, weights=rates))
+    waits.mistake("hours for minutes", exact / 60, "The question asks for minutes.")
     waits.mistake(
         "lower classes left out of W₀",
         exact * np.cumsum(loads * means) / (loads @ means),
@@ -70,7 +77,6 @@ def q2(q: Question) -> None:
         exact * (spare + loads),
         "Higher classes that arrive during a wait go ahead too.",
     )
-    overall = q.number("overall_wait", np.average(exact, weights=rates))
     overall.mistake("classes not weighted", exact.mean(), "The classes are not equally common.")
     overall.mistake(
         "weighted by load",
@@ -127,7 +133,10 @@ def q4(q: Question) -> None:
     basic.mistake("classes not weighted", third_wait(np.ones(3)), "The classes differ in load.")
     caller = q.number("caller_wait", np.average([gold, silver, exact], weights=rates))
     caller.mistake(
-        "weighted by load", before, "Here each caller counts once, however long the call."
+        "the same weights twice",
+        before,
+        "That is the FIFO wait. The conservation law, for `basic_wait`, weights by load. "
+        "The mean over callers counts each caller once.",
     )
 
 
@@ -166,7 +175,7 @@ def q6(q: Question) -> None:
     wait.mistake(
         "ties overtake",
         [2, 1.00308642, 1.54951143],
-        "A later job of the same size does not go ahead. The two factors below differ.",
+        "A later job of the same size does not go ahead. The denominator's two factors differ.",
     )
     wait.mistake(
         "ties ignored",
@@ -182,6 +191,11 @@ def q6(q: Question) -> None:
         "sizes not weighted",
         [1, 20 / 27, 1.39547038],
         "A size that occurs three times in the log is three times as likely.",
+    )
+    wait.mistake(
+        "repeats dropped",
+        lambda rate, log: by_qlib(rate, sorted(set(log))),
+        "A value that occurs twice is twice as likely. Keep the counts of the distinct sizes.",
     )
 
 
@@ -283,8 +297,11 @@ def q9(q: Question) -> None:
     books = [costs[2] for costs in triples if is_clear(costs) and is_instructive(costs)]
     costs = np.array([poster, plan, q.given("book_cost", 60, "the same for a book", among=books)])
     rates, best = np.divide(hourly, 60), ranking(costs / times)
-    waits = waits_of(rates[best], [Deterministic(time) for time in times[best]])
     weights = costs * rates
+
+    def cost_of(order: list[int]) -> float:
+        laws = [Deterministic(time) for time in times[order]]
+        return weights[order] @ waits_of(rates[order], laws)
 
     order = q.number("best_order", best)
     order.mistake("dearest first", ranking(costs), "A dear job may also hold the printer for long.")
@@ -292,10 +309,12 @@ def q9(q: Question) -> None:
         "shortest first", ranking(-times), "That is best only if all hours cost the same."
     )
     order.mistake("counted from 1", np.add(best, 1), "The labels are 0, 1 and 2.")
-    least = q.number("best_cost", weights[best] @ waits)
-    least.mistake("mixed time units", 60 * weights[best] @ waits)
-    least.mistake("sojourn for wait", weights[best] @ (waits + times[best]))
-    least.mistake("exponential service assumed", 2 * weights[best] @ waits)
+    least = q.number("best_cost", cost_of(best))
+    least.mistake("mixed time units", 60 * cost_of(best))
+    least.mistake("sojourn for wait", cost_of(best) + weights @ times)
+    least.mistake("exponential service assumed", 2 * cost_of(best))
+    for label, scores in ("dearest first", costs), ("shortest first", -times):
+        least.mistake(label, cost_of(ranking(scores)), "Another ranking costs less.")
     fifo = MG1(rates.sum(), Discrete(values=times, probs=rates / rates.sum())).wait.mean()
     today = q.number("fifo_cost", weights.sum() * fifo)
     today.mistake("mixed time units", 60 * weights.sum() * fifo)
@@ -325,8 +344,9 @@ def q11(q: Question) -> None:
     least = q.number("best_wait", best.fun)
     least.mistake("sojourn for wait", best.fun + mean)
     least.mistake(
-        "weighted by load",
+        "share of load confused with share of customers",
         MG1(rate, law).wait.mean(),
-        "This is the FIFO wait. In the mean, each customer counts once.",
+        "This is the FIFO wait. The express line has a smaller share of the load than of the "
+        "customers. Cobham's formula takes the load, and the mean counts each customer once.",
     )
     least.mistake("cut at the mean", wait(mean), "A natural guess, but another cut does better.")
