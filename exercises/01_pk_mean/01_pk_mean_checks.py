@@ -60,7 +60,7 @@ def q2(q: Question) -> None:
         service.mean() / 2,
         "That would hold if all jobs were alike. Long ones are easier to run into.",
     )
-    left.mistake("a lost ½", 2 * rest.mean())
+    left.mistake("a lost ½", 2 * rest.mean(), "This is the whole job. Part of it is already done.")
     left.mistake("variance for second moment", rest.mean() - service.mean() / 2)
 
 
@@ -76,6 +76,7 @@ def q3(q: Question) -> None:
     wait = q.number("mean_wait", in_line)
     wait.mistake("sojourn for wait", post.sojourn.mean())
     wait.mistake("seconds for minutes", 60 * in_line)
+    wait.mistake("mixed time units", rate * post.service.moment(2) / (2 * (1 - rate * mean)))
     sojourn = q.number("mean_sojourn", post.sojourn.mean()).mistake("wait for sojourn", in_line)
     waiting = q.number("mean_waiting", post.number_waiting.mean())
     waiting.mistake("number in system for number waiting", post.number.mean())
@@ -117,6 +118,9 @@ def q4(q: Question) -> None:
     held = q.number("packets_held", link.number.mean())
     held.mistake("number waiting for number in system", link.number_waiting.mean())
     held.mistake("exponential service assumed", markovian(link).number.mean())
+    halved = "Constant service halves the wait in line, but not the time spent being sent."
+    delay.mistake("M/M/1 sojourn halved", markovian(link).sojourn.mean() / 2, halved)
+    held.mistake("M/M/1 number halved", markovian(link).number.mean() / 2, halved)
 
 
 @question("The formula as a function", points=8)
@@ -137,6 +141,11 @@ def q5(q: Question) -> None:
     wait.mistake("sojourn for wait", lambda r, v, p: by_qlib(r, v, p) + np.dot(v, p))
     wait.mistake("variance for second moment", [75 / 88, 0, 24 / 7, inf, inf])
     wait.mistake("squared mean for second moment", [81 / 88, 4, 2187 / 3800, inf, inf])
+    wait.mistake(
+        "probabilities squared too",
+        lambda r, v, p: by_qlib(r, v, p) * np.sum(np.multiply(v, p) ** 2) / np.dot(np.square(v), p),
+        "Square each value, and then weight it by its probability.",
+    )
     wait.mistake(
         "no test for overload",
         [*(by_qlib(*case) for case in cases[:3]), -6.5, inf],
@@ -214,6 +223,10 @@ def q8(q: Question) -> None:
             np.quantile(lognormal_run.waits, 0.999) / np.quantile(gamma_run.waits, 0.999)
         ),
         "The array `run.waits` holds every customer. `run.wait` leaves out the warm-up.",
+    ).mistake(
+        "one in 100 for one in 1,000",
+        lambda gamma_run, lognormal_run: lognormal_run.wait.ppf(0.99) / gamma_run.wait.ppf(0.99),
+        "What fraction of the requests stay within the wait that is asked for?",
     )
 
 
@@ -243,6 +256,7 @@ def q9(q: Question) -> None:
 
     capacities = q.number("capacities", hourly)
     capacities.mistake("per second for per hour", hourly / 3600, "Give bags an hour.")
+    capacities.mistake("per minute for per hour", hourly / 60, "Give bags an hour.")
     capacities.mistake("mixed time units", [capacity(service, limit) for service in services])
     capacities.mistake(
         "saturation for practical capacity",
@@ -290,3 +304,10 @@ def q11(q: Question) -> None:
         with_moments(service.partial_moment).wait.mean(),
         "A query that is stopped has still held the server until the limit.",
     )
+    first, second = (service.limited_moment(n, limit) for n in (1, 2))
+    for mean in first, first - least:
+        limited.mistake(
+            "part below m left out",
+            rate * (second - least**2) / (2 * (1 - rate * mean)),
+            "The integrals of the tail start at 0. What is P(S > x) for x below m?",
+        )
