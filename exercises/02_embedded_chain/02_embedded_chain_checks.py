@@ -66,6 +66,10 @@ def q2(q: Question) -> None:
         count.var() - load,
         "The count would vary even if every service had the same length.",
     )
+    hourly = service.arrivals(rate)
+    first.mistake("mixed time units", hourly.pmf([0, 1, 2]))
+    more.mistake("mixed time units", hourly.sf(2))
+    spread.mistake("mixed time units", hourly.var())
 
 
 @question("The recursion by hand", points=8)
@@ -87,7 +91,18 @@ def q3(q: Question) -> None:
     )
     law = q.number("first_four", (1 - busy) * ratios)
     law.mistake("k for π", k, "These describe the arrivals in one cut, not the number present.")
-    law.mistake("started from k₀", k[0] * ratios, "How often is the server idle?")
+    law.mistake(
+        "started from k₀",
+        k[0] * ratios,
+        "How often is the server idle? If `load` is wrong, mend that first.",
+    )
+    at_least = 1 - np.cumsum(k)[:2]
+    cuts = [[k[0], 0, 0], [-at_least[0], k[0], 0], [-at_least[1], -at_least[0], k[0]]]
+    law.mistake(
+        TAIL_OFF_BY_ONE,
+        (1 - busy) * np.append(1, np.linalg.solve(cuts, [1, *at_least])),
+        "aᵢ is the chance of more than i arrivals, so it leaves kᵢ out.",
+    )
     law.mistake("exponential service assumed", (1 - busy) * busy ** np.arange(4))
 
 
@@ -225,6 +240,11 @@ def q7(q: Question) -> None:
         "A tube is already out of luck if the number waiting equals the number of slots.",
     )
     slots.mistake("exponential service assumed", [needed(markovian(queue)) for queue in queues])
+    longer = MG1(rate / 60, Discrete(values=[quick, quick + jam], probs=[1 - share, share]))
+    added, advice = "jam added to the usual time", "`jam` is the whole time of a tube that jams."
+    means.mistake(added, [queues[0].number.mean(), longer.number.mean()], advice)
+    if needed(longer) != sizes[1]:
+        slots.mistake(added, [sizes[0], needed(longer)], advice)
     q.choice("smaller_rack", "steady" if sizes[0] < sizes[1] else "quick", ["steady", "quick"])
 
 
@@ -245,6 +265,8 @@ def q8(q: Question) -> None:
     after.mistake(
         "growth for number", early.mean() - start, "This is the change since the window opened."
     )
+    for factor in 60, 3600:
+        after.mistake("mixed time units", factor * early.mean())
     q.number("chance_cleared", early.pmf(0)).mistake(
         "constant service assumed",
         exp(-start * window.load),
@@ -257,6 +279,13 @@ def q8(q: Question) -> None:
         window.number_after(served).sf(lobby),
         "The first law puts all its probability on the crowd at the opening.",
     )
+    constant = MG1(rate / 3600, Deterministic(mean)).number_after(served, start=start).sf(lobby)
+    if abs(constant / late.sf(lobby) - 1) > 0.005:  # for some lobbies the two tails cross
+        crowded.mistake(
+            "constant service assumed",
+            constant,
+            "The lecture's matrix holds Poisson kᵢ. What are they for exponential service?",
+        )
     for size in 25, 30:
         kept = np.linalg.matrix_power(window.transition_matrix(size + 1)[:-1, :-1], served)
         crowded.mistake(
@@ -282,6 +311,14 @@ def q9(q: Question) -> None:
     q.number(
         "measured_tails",
         lambda newest_run, shortest_run: [newest_run.number.sf(6), shortest_run.number.sf(6)],
+    ).mistake(
+        TAIL_OFF_BY_ONE,
+        lambda newest_run, shortest_run: [newest_run.number.sf(5), shortest_run.number.sf(5)],
+        "Exactly six jobs do not count.",
+    ).mistake(
+        "runs swapped",
+        lambda newest_run, shortest_run: [shortest_run.number.sf(6), newest_run.number.sf(6)],
+        "The run that takes the newest job comes first in the list.",
     )
     q.choice("breaks_chain", "shortest", ["newest", "shortest", "both", "neither"]).mistake(
         "noise taken for an effect",
@@ -302,11 +339,13 @@ def q11(q: Question) -> None:
     load, extra = plain.load, rate / 3600 * warm_up
     idle = (1 - load) / (1 + extra)
     ignored = "warm-up ignored", "Row 0 of the matrix is no longer the same as row 1."
+    unscaled = "π₀ left at 1 − ρ", "Jobs are present during a warm-up too. Does your law sum to 1?"
 
-    q.number("chance_empty", idle).mistake(ignored[0], 1 - load, ignored[1])
+    q.number("chance_empty", idle).mistake(unscaled[0], 1 - load, unscaled[1])
     one = q.number("chance_of_one", idle * (exp(load) - exp(-extra)))
     for empty in idle, 1 - load:
         one.mistake(ignored[0], empty * (exp(load) - 1), ignored[1])
+    one.mistake(unscaled[0], (1 - load) * (exp(load) - exp(-extra)), unscaled[1])
     one.mistake(
         "warm-up on the way down",
         idle * (exp(load + extra) - 1),
@@ -314,3 +353,4 @@ def q11(q: Question) -> None:
     )
     mean = q.number("mean_jobs", plain.number.mean() + extra * (2 + extra) / (2 + 2 * extra))
     mean.mistake(ignored[0], plain.number.mean(), ignored[1])
+    mean.mistake(unscaled[0], mean.expected * (1 - load) / idle, unscaled[1])
