@@ -219,6 +219,7 @@ def shifted(name: str, time: Time, shift: float) -> Time:
 
     formulas: dict[str, Any] = {
         "sf": lambda t: time.sf(t - shift),
+        "cdf": lambda t: time.cdf(t - shift),
         "sf_error": lambda t: time._sf_error(t - shift),
         "pdf": lambda t: time.pdf(t - shift),
         "lst": lambda s: np.exp(-s * shift) * time.lst(s),

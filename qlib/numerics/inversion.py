@@ -135,20 +135,23 @@ def invert(
     """
     t = t.clip(1e-60 * scale, 1e60 * scale)
     bands = np.ceil(np.log2(t / scale) / math.log2(ratio))
-    values, errors = np.zeros_like(t), np.zeros_like(t)
+    values, errors = np.zeros_like(t), np.full_like(t, np.inf)
     first = int(36 * max(ratio, 4))
     jobs = [
         (scale * ratio**band, first, np.flatnonzero(bands == band)) for band in np.unique(bands)
     ]
     for top, terms, todo in jobs:
+        before = errors[todo]
         for start in range(0, todo.size, batch := 10**5 // math.isqrt(terms)):
             part = todo[start : start + batch]
             values[part], errors[part] = series(top, terms, t[part])
         digits = 1e-6 * abs(values[todo]) + 1e-300 if terms < terms_for_digits else math.inf
-        todo = todo[errors[todo] > np.minimum(accuracy / 3, digits)]
+        gaining = errors[todo] < before / 3  # Rounding noise does not yield to more terms.
+        todo = todo[(errors[todo] > accuracy / 3) | (errors[todo] > digits) & gaining]
         # For the early times, a shorter band does as well as four times the terms.
         early = (t[todo] <= top / 4) & (terms > first)
-        more = (top / 4, terms, todo[early]), (top, 4 * terms, todo[~early])
+        longer = 2 if t[todo].max(initial=0) <= top / 2 else 4
+        more = (top / 4, terms, todo[early]), (top * longer / 4, longer * terms, todo[~early])
         jobs += [job for job in more if job[2].size and job[1] <= max_terms]
     return values, errors
 

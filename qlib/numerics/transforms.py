@@ -44,14 +44,22 @@ class Points:
         if len(x) <= 4 + math.sqrt(place.max(initial=0)) / 6 + place.max(initial=0) / 500:
             return weighted_sum(lambda s, x: np.exp(-s * x), s, x, w)
         if self._grid is None:
-            cells = np.rint(place)[:, None] + _BELL
-            bells = w[:, None] * np.exp((cells - place[:, None]) ** 2 / (-2 * _BELL_VARIANCE))
-            self._grid = Polynomial(
-                np.bincount((cells - _BELL[0]).astype(int).ravel(), bells.ravel())
-            )
+            self._grid = Polynomial(_blurred(place, w))
         u = s / self.reach
         unblur = np.exp(-s * x[0] - u * _BELL[0] - _BELL_VARIANCE * u**2 / 2)
         return self._grid(u) * unblur / math.sqrt(math.tau * _BELL_VARIANCE)
+
+
+def _blurred(place: Array, w: Array) -> Array:
+    """Spread each weight over the cells round its place. Each cell's share follows from the last."""
+    cells = np.rint(place).astype(int)
+    offset, count = place - cells, cells[-1] + 1
+    share = w * np.exp(offset * (_BELL[0] - offset / 2) / _BELL_VARIANCE)
+    growth, grid = np.exp(offset / _BELL_VARIANCE), np.zeros(count + len(_BELL) - 1)
+    for k, height in enumerate(np.exp(_BELL**2 / (-2 * _BELL_VARIANCE))):
+        grid[k : k + count] += height * np.bincount(cells, share)
+        share *= growth
+    return grid
 
 
 def on_real_axis(x: Array, w: Array, s: Array) -> tuple[Array, Array]:

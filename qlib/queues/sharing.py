@@ -1,6 +1,7 @@
 """Processor sharing: with n customers present, each is served at rate 1 / n."""
 
 import math
+import warnings
 
 import numpy as np
 
@@ -119,4 +120,7 @@ def _spread(queue: Queue, weight: Function, end: float) -> float:
         np.concatenate([[0, end], ladder, kinks, 2 * law.atoms()[0][:20]]).clip(0, end)
     )
     u, w = gauss_panels(edges[:-1], edges[1:])
-    return 2 * (w * weight(u) * waiting_time.wait(queue).sf(u)).sum() / (1 - queue.load) ** 2
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The far tail")  # It adds nothing to the integral.
+        tail = waiting_time.wait(queue).sf(u)
+    return 2 * (w * weight(u) * tail).sum() / (1 - queue.load) ** 2

@@ -5,13 +5,25 @@ import math
 import numpy as np
 import pytest
 import scipy.integrate
+import scipy.interpolate
 import scipy.special
 import scipy.stats
 from distributions.awkward import SAMPLE, law_named
 from pytest import approx
 from queues.test_waiting_time import sums_of_atoms
 
-from qlib import MG1, Deterministic, Empirical, Exponential, Gamma, Lomax, Pareto, Uniform
+from qlib import (
+    MG1,
+    AccuracyWarning,
+    Deterministic,
+    Discrete,
+    Empirical,
+    Exponential,
+    Gamma,
+    Lomax,
+    Pareto,
+    Uniform,
+)
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -85,6 +97,54 @@ def test_the_far_tail_in_heavy_traffic(t):
 
     tail = scipy.integrate.quad(density, math.log(t), math.log(4e10), epsabs=0)[0]
     assert MG1(0.9999, Exponential(mean=1)).busy_period.sf(t) == approx(tail, rel=1e-8, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("half", "load", "t"), [(0.02, 0.05, 150), (0.02, 0.3, 61.01), (0.5, 0.05, 20.3)]
+)
+def test_the_far_tail_of_uniform_service_follows_every_step(half, load, t):
+    tail, (u, w) = 0, scipy.special.roots_sh_legendre(150)
+    for n in range(math.ceil(t / (1 + half)), int(t) + round(120 * load) + 10):
+        # The sum of n services, as far as 10 standard deviations, has a B-spline for a density.
+        low, high = max(t, n - 6 * half * n**0.5), n + 6 * half * n**0.5
+        x = low + max(high - low, 0) * u
+        spline = scipy.interpolate.BSpline.basis_element(
+            n + half * np.linspace(-n, n, n + 1), False
+        )
+        density = np.nan_to_num(spline(x)) / (2 * half)
+        tail += max(high - low, 0) * w @ (density * ballot(n, load * x))
+    busy = MG1(load, Uniform(1 - half, 1 + half)).busy_period
+    assert busy.sf(t) == approx(tail, rel=1e-5, abs=0)
+
+
+@pytest.mark.parametrize(("load", "t"), [(0.7, 200), (0.7, 700.5), (0.1, 300)])
+def test_far_tails_on_a_lattice(load, t):
+    rate, n, twos = load / 1.5, np.arange(1, 1200)[:, None], np.arange(800)
+    x, chance = n + twos, scipy.stats.binom.pmf(twos, n, 0.5) * ballot(n, rate * (n + twos))
+    queue = MG1(rate, Discrete(values=[1, 2], probs=[0.5, 0.5]))
+    assert queue.busy_period.sf(t) == approx(chance[x > t].sum(), rel=1e-7, abs=0)
+    cycle = (chance * np.exp(-rate * np.maximum(t - x, 0))).sum()
+    assert queue.busy_cycle.sf(t) == approx(cycle, rel=1e-7, abs=0)
+
+
+def test_a_far_tail_that_is_all_idle_period():
+    cycle = MG1(0.05, Exponential(mean=1)).busy_cycle  # exp(-λt) B*(-λ), and B*(-λ) is below.
+    assert cycle.sf(1e4) == approx(math.exp(-500) * (1 - 0.8**0.5) / 0.1, rel=1e-6, abs=0)
+
+
+def test_a_heavy_tail_keeps_its_digits():
+    busy = MG1(0.05, Lomax(mean=1, shape=4.5)).busy_period
+    assert busy.sf(1e4) == approx(3.7171074e-16, rel=1e-5, abs=0)  # By 30-digit inversion.
+    # So far out, one long service is the only cause: P(S > (1 - ρ) t) / (1 - ρ).
+    queue = MG1(0.7, Lomax(mean=1, shape=4.5))
+    assert queue.busy_period.sf(1e7) == approx(queue.service.sf(3e6) / 0.3, rel=1e-4, abs=0)
+
+
+def test_a_tail_that_has_lost_its_digits_warns():
+    busy = MG1(0.7, Lomax(mean=1, shape=4.5)).busy_period
+    with pytest.warns(AccuracyWarning, match="far tail of the busy period"):
+        busy.sf(1e20)
+    assert busy.cdf(1e20) == approx(1)
 
 
 def test_exactly_at_the_kinks_of_uniform_service():

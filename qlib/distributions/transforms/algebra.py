@@ -68,6 +68,17 @@ class Transform:
         """The most by which the capped tail may be tilted."""
         return 0.0
 
+    def tilt(self, band: Band, ratio: float) -> float:
+        """The decay rate, or less if times as early as top / ratio would drown in its growth."""
+        tilt = min(self.decay(band), 2e4 / band.top)
+        while tilt > 4 / band.top:
+            rate = tilt - 2 / band.top
+            swell = np.log1p(rate * self.tail(np.array([-rate]), band)[0])
+            if (too_much := swell - rate * band.top / ratio) <= 4:
+                break
+            tilt *= max(3.9 / too_much, 0.5) if np.isfinite(too_much) else 0.5
+        return tilt
+
     def reaches(self, level: float, band: Band) -> float:
         """The γ at which E[exp(γX)] is just short of `level`, once the services are capped."""
         grid = np.append(0, np.geomspace(1e-3, 2e4, 24)) / band.top
@@ -252,7 +263,7 @@ class Compound(Transform):
         return each * _at(self.more, 1 - s * each)
 
     def sharp(self, band: Band) -> Sharp:
-        band.repeats(self.each.moment(1), self.each.var(), band.top / 16)
+        band.repeats(self.each.moment(1), self.each.var(), 0)
         return repeated(self.pmf, self.each.sharp(band), band)
 
     def decay(self, band: Band) -> float:

@@ -31,9 +31,9 @@ class Band:
         Whether what is left to invert is so smooth that a large sample may be condensed.
     line
         The points at which the series wants the transform. They are evenly spaced, which is quick.
-    unlisted, blur
+    unlisted, stairs
         What the series could miss without noticing: the largest atom that went unlisted, and the
-        spacing and the width of the steps that nearly constant services make.
+        steps that nearly constant services make, as given to `repeats`.
     doubt
         The Laplace transform of an error that a node knows it has made in the tail.
     """
@@ -41,7 +41,8 @@ class Band:
     def __init__(self, top: float, reach: float, condensed: bool, cap: float = 0.0) -> None:
         self.top, self.reach, self.condensed, self.cap = top, reach, condensed, cap or CAP * top
         self.line: np.ndarray | None = None
-        self.unlisted, self.blur = 0.0, (0.0, math.inf)
+        self.unlisted = 0.0
+        self.stairs: set[tuple[float, float, float]] = set()
         self.doubt: np.ndarray | None = None
         self._kept: dict[Any, Any] = {}
 
@@ -58,10 +59,9 @@ class Band:
         return atoms
 
     def repeats(self, mean: float, variance: float, since: float) -> None:
-        """Note that times from `since` on are sums of many services with these moments."""
-        width = math.sqrt(max(1, since / mean) * variance)
-        if 1e-7 * mean < width < min(mean, self.blur[1]):
-            self.blur = mean, width
+        """Note that the time after `since` is a sum of services with these moments."""
+        if 1e-14 * mean**2 < variance < mean**2:
+            self.stairs.add((mean, variance, since))
 
     def nodes(self, law: ServiceLaw, cap: float = 0.0, spacing: float = 0.0) -> tuple[Any, ...]:
         """Points and weights for min(S, cap), and the part of E[S] that the cap removes."""
@@ -112,6 +112,12 @@ class Band:
         x, w, dropped = self.nodes(law, cap, 0 if usual else 20 / reach)
         plans.append((points := Points(x[w > 1e-250], w[w > 1e-250], reach), dropped, cap))
         return Capped(*points(s), dropped, cap)
+
+    def shortened(self, top: float) -> "Band":
+        """A band of shorter times, which all the lines of this one share."""
+        if top not in self._kept:
+            self._kept[top] = Band(top, self.reach * self.top / top, self.condensed)
+        return self._kept[top]
 
     def resolved(self, reach: float) -> "Band":
         """The same times, for another line. It starts with the points that this band has found."""

@@ -13,9 +13,10 @@ from qlib.distributions.discrete import Discrete
 from qlib.distributions.law import ServiceLaw
 from qlib.distributions.transforms.algebra import ZERO, Mixture, Transform, repeated
 from qlib.distributions.transforms.band import Band
+from qlib.distributions.transforms.lattice import lattice_atoms
 from qlib.distributions.transforms.leaves import Leaf, fading_steps
 from qlib.distributions.transforms.sharp import Part, Sharp
-from qlib.numerics.atoms import Atoms, lattice_step
+from qlib.numerics.atoms import MAX_LATTICE, Atoms, lattice_step
 from qlib.numerics.moments import powers_at
 from qlib.numerics.roots import solve
 from qlib.numerics.transforms import growth_rate
@@ -36,6 +37,7 @@ class Sigma:
         self.spare = 1 - sum(rate * law.mean() for rate, law in self.streams)
         self.size = Mixture([(rate / self.rate, Leaf(law)) for rate, law in self.streams])
         self._cumulants = [0.0]
+        self._most_work: dict[float, float] = {}
 
     def delay(self, work: Transform) -> Transform:
         """Y*(σ(s)), which is also written `Y(sigma)`."""
@@ -52,6 +54,24 @@ class Sigma:
             known = delayed_moment(self.size, [*self._cumulants, 0.0], order)
             self._cumulants.append((self.rate * known + (order == 1)) / self.spare)
         return self._cumulants[: n + 1]
+
+    def work_in(self, band: Band) -> Band:
+        """The band of the work that can be done in a band of times. Capped there, it tilts further.
+
+        That is the time less the work that arrives in it, which hardly ever passes its mean by 12
+        standard deviations.
+        """
+        if (top := band.top) not in self._most_work:
+            most = top
+            while top > 500 * self.size.moment(1):
+                moments = ((rate, *band.nodes(law)[:2]) for rate, law in self.streams)
+                x, w = np.concatenate([[x.clip(0, most), rate * w] for rate, x, w in moments], 1)
+                bound = top * (1 - w @ x) + 12 * math.sqrt(top * (w @ x**2))
+                if bound > 0.9 * most:
+                    break
+                most = bound
+            self._most_work[top] = most
+        return band.shortened(self._most_work[top]) if self._most_work[top] < top else band
 
     def inverse(self, sigma: np.ndarray, band: Band) -> np.ndarray:
         """The s that belongs to σ. It is written so that nothing cancels in heavy traffic."""
@@ -121,10 +141,12 @@ class Delayed(Transform):
         return self.work.value(self.sigma.exact(s))
 
     def tail(self, s: np.ndarray, band: Band) -> np.ndarray:
+        band = self.sigma.work_in(band)
         sigma = self.sigma.at(s, band)
         return sigma / s * self.work.tail(sigma, band)
 
     def decay(self, band: Band) -> float:
+        band = self.sigma.work_in(band)
         # σ(s) ends at a branch point, where its inverse has slope 0.
         points = [(rate, *band.nodes(law)[:2]) for rate, law in self.sigma.streams]
         x, work = np.concatenate([[x, rate * w * x] for rate, x, w in points], axis=1)
@@ -133,8 +155,10 @@ class Delayed(Transform):
 
     def sharp(self, band: Band) -> Sharp:
         """By the ballot theorem, atoms and steps of the work recur after each atomic arrival."""
+        if band.top < MAX_LATTICE * self.lattice:
+            return Sharp([(None, lattice_atoms(self, band.cap))])
         rate, size = self.sigma.rate, self.sigma.size
-        band.repeats(size.moment(1), size.var(), band.top / 16)
+        band.repeats(size.moment(1), size.var(), self.work.low)
         work, jobs = self.work.sharp(band), size.sharp(band).times(rate)
         start, job_atoms = work.atoms(band), jobs.atoms(band)
 

@@ -49,7 +49,7 @@ class Sharp:
                         if band.condensed and atoms.w.max(initial=0) <= 1e-3:
                             continue  # So many small kinks make a smooth curve.
                         both = band.add(both, atoms)
-                    found.append((smooth, both.where(abs(both.w) > 1e-250)))
+                    found.append((smooth, both.where(abs(both.w) > 1e-280)))
         return Sharp(found)
 
     def atoms(self, band: Band) -> Atoms:

@@ -6,11 +6,11 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import fft
 
 from qlib.distributions.formulas import Time
 from qlib.distributions.transforms.algebra import Transform
-from qlib.distributions.transforms.band import CAP, Band
+from qlib.distributions.transforms.band import Band
+from qlib.distributions.transforms.lattice import staircase
 from qlib.distributions.transforms.sharp import Sharp
 from qlib.numerics import inversion
 from qlib.numerics.accuracy import warn_if_inaccurate
@@ -20,6 +20,7 @@ from qlib.numerics.quadrature import Array
 # By the cost of a transform: the longest time in a band over the shortest, and the most terms.
 RATIO, MAX_TERMS = (16, 16, 4, 4), (600_000, 150_000, 40_000, 2500)
 NARROW = 1.1  # The same ratio, for tiny tails.
+DIGITS, TINIEST = 1e-3, 1e-250  # The relative error allowed in a tiny tail, and down to where.
 
 
 def from_transform(
@@ -63,6 +64,7 @@ def from_transform(
         "var": lambda: law().transform.var(),
         "lst": lambda s: law().transform.value(s),
         "sf": lambda t: law().sf(t),
+        "cdf": lambda t: 1 - law().sf(t, digits=False),
         "sf_error": lambda t: law().tail_and_error(t)[1] + 1e-11 * (not law().transform.tiltable),
         "pdf": (lambda t: law().pdf(t)) if density else None,
     }
@@ -89,15 +91,18 @@ class Inverse:
         self.unit = min((law.mean() for law in transform.laws), default=1.0)
         self.prepared = functools.lru_cache(maxsize=32)(self._prepared)
         self.smooth_part = functools.lru_cache(maxsize=32)(self._smooth_part)
-        self.staircase = functools.lru_cache(maxsize=32)(self._staircase)
+        self.staircase = functools.lru_cache(maxsize=32)(functools.partial(staircase, transform))
 
-    def sf(self, t: Array) -> Array:
-        """P(X > t)."""
-        tail, errors = self.tail_and_error(t)
+    def sf(self, t: Array, digits: bool = True) -> Array:
+        """P(X > t). With `digits`, a tail below the absolute accuracy keeps its leading ones."""
+        tail, errors = self.tail_and_error(t, digits)
         warn_if_inaccurate(f"The law of {self.name}", errors.max(initial=0), self.accuracy)
+        if digits and self.transform.tiltable and (tiny := tail < self.accuracy).any():
+            lost = (errors[tiny] / np.maximum(abs(tail[tiny]), TINIEST)).max()
+            warn_if_inaccurate(f"The far tail of {self.name}, relatively,", min(lost, 1), DIGITS)
         return inversion.never_rising(t, np.minimum(tail, self.transform.positive))
 
-    def tail_and_error(self, t: Array) -> tuple[Array, Array]:
+    def tail_and_error(self, t: Array, digits: bool = True) -> tuple[Array, Array]:
         """P(X > t), and an estimate of its error."""
         x, errors = self.transform, np.zeros_like(t)
         tail, inside = np.where(t < x.high, x.positive, 0.0), (t < x.high) & (t > 0) & (t >= x.low)
@@ -107,10 +112,10 @@ class Inverse:
         tail[inside], errors[inside] = self._invert(t[inside], False, RATIO[x.cost], self.accuracy)
         # A heavy tail is tilted to suit the top of its band, and lower down it drowns in rounding.
         heavy = not x.cost and any(law.support()[1] == math.inf for law in x.laws)
-        faint = (tail < 1e-7) & (errors > (1e-10 if heavy else 1e-5) * abs(tail) + 1e-300)
-        if faint.any() and x.tiltable:
-            ratio = 4 if x.cost else NARROW
-            tail[faint], errors[faint] = self._invert(t[faint], False, ratio, self.accuracy)
+        for ratio, wanted in [(2, 1e-5)] * bool(x.cost) + [(NARROW, 1e-10 if heavy else 1e-5)]:
+            faint = (tail < max(self.accuracy, 1e-7)) & (errors > wanted * abs(tail) + 1e-300)
+            if digits and x.tiltable and faint.any():
+                tail[faint], errors[faint] = self._invert(t[faint], False, ratio, self.accuracy)
         return tail, errors
 
     def pdf(self, t: Array) -> Array:
@@ -134,7 +139,7 @@ class Inverse:
         self, t: Array, density: bool, ratio: float, accuracy: float
     ) -> tuple[Array, Array]:
         scale, cost = 2 * self.unit, self.transform.cost
-        if t.size and t.max() > ratio * t.min() and ratio > NARROW:
+        if t.size and t.max() > ratio * t.min() and ratio > 2:
             # A whole curve needs the fewest bands if the last one ends just after it.
             scale *= 2 ** (math.ceil(4 * math.log2(min(t.max() / scale, 1e60))) % 16 / 4)
         return inversion.invert(
@@ -144,30 +149,23 @@ class Inverse:
             ratio=ratio,
             accuracy=accuracy,
             max_terms=MAX_TERMS[cost],
-            terms_for_digits=(200 if cost else 5000) * self.transform.tiltable,
+            terms_for_digits=5000 * (self.transform.tiltable and (not cost or ratio <= 2)),
         )
-
-    def _tilt(self, band: Band, ratio: float) -> float:
-        """The decay rate, or less if early times in the band would drown in its growth."""
-        tilt = min(self.transform.decay(band), 2e4 / band.top)
-        while tilt > 4 / band.top:
-            rate = tilt - 2 / band.top
-            swell = np.log1p(rate * self.transform.tail(np.array([-rate]), band)[0])
-            if (too_much := swell - rate * band.top / ratio) <= 4:
-                break
-            tilt *= max(3.9 / too_much, 0.5) if np.isfinite(too_much) else 0.5
-        return tilt
 
     def _prepared(self, top: float, ratio: float) -> _Prepared:
         band = Band(top, _reach(top, 576), condensed=not self.transform.dusty)
-        return _Prepared(band, self.transform.sharp(band), self._tilt(band, ratio))
+        return _Prepared(band, self.transform.sharp(band), self.transform.tilt(band, ratio))
 
     def _smooth_part(self, top: float, ratio: float, terms: int) -> tuple[Any, ...]:
-        """A line, the transform there of the tail less its sharp part, and any known error."""
+        """A line, the transform there of the tail less its sharp part, and any known error.
+
+        The last result is the least that rounding costs, before the damping is undone.
+        """
         band, sharp, tilt = self.prepared(top, ratio)
         band = band.resolved(_reach(top, terms))
         s = band.line = inversion.line(top, terms, -tilt)
-        return s, self.transform.tail(s, band) - sharp.tail(s, band), band.doubt
+        whole = self.transform.tail(s, band)
+        return s, whole - sharp.tail(s, band), band.doubt, 1e-16 * abs(whole[0]) * s[1].imag
 
     def _series(
         self, density: bool, ratio: float, accuracy: float, top: float, terms: int, t: Array
@@ -175,8 +173,8 @@ class Inverse:
         if top < MAX_LATTICE * (step := self.transform.lattice):
             tail, noise = self.staircase(top, ratio)[:, (t / step * SLACK).astype(int)]
             return tail, noise
-        band, sharp, _ = self.prepared(top, ratio)
-        s, rest, doubt = self.smooth_part(top, ratio, terms)
+        band, sharp, tilt = self.prepared(top, ratio)
+        s, rest, doubt, rounding = self.smooth_part(top, ratio, terms)
         rest = 1 - sharp.mass() - s * rest if density else rest
         values, errors = inversion.sum_series(s, rest, t)
         if (close := (errors > accuracy / 300) & (errors <= accuracy / 3)).any():
@@ -190,18 +188,24 @@ class Inverse:
             better = (less < errors[slow]) & (abs(other - values[slow]) < 3 * errors[slow])
             values[slow[better]], errors[slow[better]] = other[better], less[better]
         values += sharp.pdf(t) if density else sharp.sf(t)
+        errors += 0 if density else rounding * np.exp(s[0].real * t)
         if doubt is not None:
             errors += abs(inversion.sum_series(s, s * doubt if density else doubt, t)[0])
-        return values, errors + self._unseen(band, terms, t, abs(values), density)
+        return values, errors + self._unseen(band, tilt, terms, t, abs(values), density)
 
-    def _unseen(self, band: Band, terms: int, t: Array, values: Array, density: bool) -> Any:
+    def _unseen(
+        self, band: Band, tilt: float, terms: int, t: Array, values: Array, density: bool
+    ) -> Any:
         """A ripple that is too fine for this many terms, which the series cannot notice."""
-        spacing, width = band.blur
         ripple: Any = 0.0
-        if terms * width < 7 * band.top:
-            ripple = values * (1 if density else spacing / t)
-            if 7 * band.top < 40_000 * width:  # Even a tiny tail is worth that many terms.
-                ripple += self.accuracy / 2 * (values > 0)
+        for spacing, variance, since in band.stairs:
+            width = np.sqrt(np.maximum(1, (t - since) / spacing) * variance)
+            step = 1 if density else np.minimum(spacing * (1 / t + tilt), 1)
+            share = step * np.exp(-2 * (math.pi * width / spacing) ** 2)
+            share *= terms * width < 7 * band.top
+            # Even a tiny tail is worth 40,000 terms.
+            worth = (share > 1e-6) & (values > 0) & (7 * t < 40_000 * width)
+            ripple += values * share + self.accuracy / 2 * worth
         if band.unlisted > self.accuracy / 3 and 0 < terms * self._grain < 7 * band.top:
             smoothed = 1 if self.transform.lumpy else min(1, self._grain / self.unit)
             ripple += smoothed * np.minimum(band.unlisted, values * self._grain / t)
@@ -211,17 +215,6 @@ class Inverse:
     def _grain(self) -> float:
         values = np.unique(np.concatenate([[], *self.atomic]))
         return lattice_step(values[values > 0])
-
-    def _staircase(self, top: float, ratio: float) -> Array:
-        """On a lattice the transform is periodic, and one period of it gives every step exactly."""
-        step = self.transform.lattice
-        size = 2 * fft.next_fast_len(math.ceil(inversion.PERIOD * top / step / 2) + 1, real=True)
-        band = Band(top, math.pi / step, condensed=False, cap=step * (CAP * top // step + 1))
-        s = inversion.line(top, size // 2 + 1, -self._tilt(band, ratio), size * step)
-        series = s * self.transform.tail(s, band) / -np.expm1(-s * step)
-        growth = np.exp(s[0].real * step * np.arange(top * SLACK // step + 2))
-        noise = np.full_like(growth, 1e-15 * abs(series[0]))
-        return np.array([fft.irfft(series)[: len(growth)], noise]) * growth
 
 
 def _reach(top: float, terms: int) -> float:
