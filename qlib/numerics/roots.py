@@ -29,7 +29,7 @@ def solve(
         secant = np.isfinite(step) & ((x[todo] - step).real >= floor[todo])
         step = np.where(secant, step, miss)
         x[todo] -= step
-        small = 1e-10 * secant * abs(x[todo] - target[todo]) + 1e-14 * abs(x[todo])
+        small = 1e-9 * secant * abs(x[todo] - target[todo]) + 1e-14 * abs(x[todo])
         if not (going := abs(step) > small).any():
             return x
         todo, before, step = todo[going], miss[going], step[going]

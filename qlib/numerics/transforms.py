@@ -51,7 +51,7 @@ class Points:
 
 
 def _blurred(place: Array, w: Array) -> Array:
-    """Spread each weight over the cells round its place. Each cell's share follows from the last."""
+    """Spread each weight over the cells round its place. Each share follows from the last."""
     cells = np.rint(place).astype(int)
     offset, count = place - cells, cells[-1] + 1
     share = w * np.exp(offset * (_BELL[0] - offset / 2) / _BELL_VARIANCE)

@@ -11,7 +11,7 @@ from qlib.distributions.validation import whole
 from qlib.numerics.quadrature import Array
 from qlib.queues.base import Queue
 from qlib.queues.counts import less_one
-from qlib.queues.mg1k_times import AdmittedWait
+from qlib.queues.mg1k_times import admitted_wait
 from qlib.queues.waiting_time import ACCURACY
 
 MAX_CAPACITY = 100_000
@@ -105,4 +105,4 @@ class MG1K(Queue):
 
     @cached_property
     def _wait(self) -> Transform:
-        return AdmittedWait(self, self._left_behind) if self.capacity > 1 else constant(0)
+        return admitted_wait(self, self._left_behind) if self.capacity > 1 else constant(0)

@@ -90,7 +90,7 @@ def test_the_tail_integrates_to_the_moments_and_to_the_transform(model, law):
     edges = np.concatenate([np.arange(13), 12 * 1.5 ** np.arange(1, 6)])
     t, w = (rule.ravel() for rule in gauss_panels(edges[:-1], edges[1:]))
     for time in quantities(build(0.3, law))[-2:]:
-        area = w * time.sf(t)
+        area = w * (1 - time.cdf(t))
         assert (area.sum(), 2 * area @ t) == approx((time.mean(), time.moment(2)), rel=2e-5)
         assert time.var() == approx(time.moment(2) - time.mean() ** 2)
         s = np.array([0.3, 0.5 - 1j])
@@ -169,6 +169,6 @@ def test_sizes_at_and_beyond_the_ends_of_the_law(discipline, size):
     nodes, weights = np.polynomial.legendre.leggauss(3)  # Few, and well clear of the kinks.
     half = np.diff(edges)[:, None] / 2
     t, w = (edges[:-1, None] + half * (1 + nodes)).ravel(), (half * weights).ravel()
-    area = w * time.sf(t)
+    area = w * (1 - time.cdf(t))
     assert size + area.sum() == approx(time.mean(), rel=1e-3)
     assert size**2 + 2 * area @ t == approx(time.moment(2), rel=1e-3)

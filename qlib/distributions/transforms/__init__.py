@@ -16,19 +16,21 @@ of times after another. Three steps make that work for any service law:
    off just beyond the band. It is then a finite set of points, with a light tail.
 2. **Take out the atoms and kinks** (`sharp`), at which a Fourier series is slow. Each node lists
    its own. They are subtracted from the transform and added back exactly, so a list that is
-   incomplete costs terms, not truth.
+   incomplete costs terms, not truth. With smooth laws, the first try leaves this step out.
 3. **Tilt** by exp(γt), with γ the decay rate of the capped tail, so that tiny tails keep their
-   digits.
+   digits. Any that still lack them are tried again in narrower bands.
 
 The series estimates its own error, and an `AccuracyWarning` reports what it could not remove.
 """
 
 from qlib.distributions.transforms.algebra import Transform, compound
 from qlib.distributions.transforms.delays import Sigma
+from qlib.distributions.transforms.finite_room import FiniteRoom
 from qlib.distributions.transforms.leaves import constant, lst, residual_lst, residuals
 from qlib.distributions.transforms.to_law import from_transform
 
 __all__ = [
+    "FiniteRoom",
     "Sigma",
     "Transform",
     "compound",

@@ -126,7 +126,7 @@ class Delayed(Transform):
         self._made_of(work, sigma.size)
         self.low, self.positive, self.cost = work.low, work.positive, 1
         self.lumpy, self.dusty = work.lumpy, work.lumpy and sigma.size.lumpy
-        if isinstance(work, Leaf) and all(law.atoms()[0].size for law in self.laws):
+        if isinstance(work, Leaf) and work.lumpy and all(law.atoms()[0].size for law in self.laws):
             values = np.unique(np.concatenate([law.atoms()[0] for law in self.laws]))
             self.lattice = lattice_step(values[values > 0])
 

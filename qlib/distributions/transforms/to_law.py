@@ -89,6 +89,10 @@ class Inverse:
         accuracy = accuracy or (1e-5 if countless else 1e-7)
         self.accuracy = max(accuracy, 1e-6) if self.atomic else accuracy
         self.unit = min((law.mean() for law in transform.laws), default=1.0)
+        # Smooth and broad laws make kinks only at 0, which is outside every band.
+        self.smooth = not (transform.lumpy or self.atomic or transform.cost > 1) and all(
+            law.support() == (0, math.inf) and law.scv() > 0.2 for law in transform.laws
+        )
         self.prepared = functools.lru_cache(maxsize=32)(self._prepared)
         self.smooth_part = functools.lru_cache(maxsize=32)(self._smooth_part)
         self.staircase = functools.lru_cache(maxsize=32)(functools.partial(staircase, transform))
@@ -152,16 +156,17 @@ class Inverse:
             terms_for_digits=5000 * (self.transform.tiltable and (not cost or ratio <= 2)),
         )
 
-    def _prepared(self, top: float, ratio: float) -> _Prepared:
+    def _prepared(self, top: float, ratio: float, bare: bool = False) -> _Prepared:
         band = Band(top, _reach(top, 576), condensed=not self.transform.dusty)
-        return _Prepared(band, self.transform.sharp(band), self.transform.tilt(band, ratio))
+        sharp = Sharp() if bare else self.transform.sharp(band)
+        return _Prepared(band, sharp, self.transform.tilt(band, ratio))
 
-    def _smooth_part(self, top: float, ratio: float, terms: int) -> tuple[Any, ...]:
+    def _smooth_part(self, top: float, ratio: float, bare: bool, terms: int) -> tuple[Any, ...]:
         """A line, the transform there of the tail less its sharp part, and any known error.
 
         The last result is the least that rounding costs, before the damping is undone.
         """
-        band, sharp, tilt = self.prepared(top, ratio)
+        band, sharp, tilt = self.prepared(top, ratio, bare)
         band = band.resolved(_reach(top, terms))
         s = band.line = inversion.line(top, terms, -tilt)
         whole = self.transform.tail(s, band)
@@ -173,8 +178,10 @@ class Inverse:
         if top < MAX_LATTICE * (step := self.transform.lattice):
             tail, noise = self.staircase(top, ratio)[:, (t / step * SLACK).astype(int)]
             return tail, noise
-        band, sharp, tilt = self.prepared(top, ratio)
-        s, rest, doubt, rounding = self.smooth_part(top, ratio, terms)
+        again = terms > 36 * max(ratio, 4)
+        bare = self.smooth and ratio > 2 and not (density or again)
+        band, sharp, tilt = self.prepared(top, ratio, bare)
+        s, rest, doubt, rounding = self.smooth_part(top, ratio, bare, terms)
         rest = 1 - sharp.mass() - s * rest if density else rest
         values, errors = inversion.sum_series(s, rest, t)
         if (close := (errors > accuracy / 300) & (errors <= accuracy / 3)).any():
@@ -182,7 +189,7 @@ class Inverse:
             nearby = t[close] + np.array([[-5], [5]]) * top / terms
             beside = inversion.sum_series(s, rest, nearby.ravel())[1].reshape(2, -1)
             errors[close] = np.maximum(errors[close], beside.min(axis=0))
-        if terms > 36 * max(ratio, 4) and (slow := np.flatnonzero(errors > accuracy / 3)).size:
+        if again and (slow := np.flatnonzero(errors > accuracy / 3)).size:
             kinks = np.union1d(sharp.atoms(band).x, sharp.steps(band).x)
             other, less = inversion.across_a_kink(s, rest, t[slow], kinks)
             better = (less < errors[slow]) & (abs(other - values[slow]) < 3 * errors[slow])
