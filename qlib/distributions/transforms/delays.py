@@ -65,7 +65,9 @@ class Sigma:
             most = top
             while top > 500 * self.size.moment(1):
                 moments = ((rate, *band.nodes(law)[:2]) for rate, law in self.streams)
-                x, w = np.concatenate([[x.clip(0, most), rate * w] for rate, x, w in moments], 1)
+                x, w = np.concatenate(
+                    [[np.minimum(x, most), rate * w] for rate, x, w in moments], 1
+                )
                 bound = top * (1 - w @ x) + 12 * math.sqrt(top * (w @ x**2))
                 if bound > 0.9 * most:
                     break

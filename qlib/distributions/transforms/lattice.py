@@ -27,5 +27,5 @@ def staircase(time: Transform, top: float, ratio: float) -> Array:
 def lattice_atoms(time: Transform, top: float) -> Atoms:
     """The steps of the staircase that stand out from its noise."""
     tail, noise = staircase(time, top, math.inf)
-    steps = Atoms(time.lattice * np.arange(len(tail)), -np.diff(tail, prepend=1))
+    steps = Atoms(time.lattice * np.arange(len(tail), dtype=float), -np.diff(tail, prepend=1))
     return steps.where((steps.w > 10 * noise + 1e-280) & (steps.x <= top))

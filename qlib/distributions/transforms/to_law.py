@@ -59,7 +59,7 @@ def from_transform(
             name, transform if isinstance(transform, Transform) else transform(), accuracy
         )
 
-    known = {
+    known: dict[str, Any] = {
         "moments": lambda n: mean if n == 1 and mean is not None else law().transform.moment(n),
         "var": lambda: law().transform.var(),
         "lst": lambda s: law().transform.value(s),
@@ -116,7 +116,8 @@ class Inverse:
         tail[inside], errors[inside] = self._invert(t[inside], False, RATIO[x.cost], self.accuracy)
         # A heavy tail is tilted to suit the top of its band, and lower down it drowns in rounding.
         heavy = not x.cost and any(law.support()[1] == math.inf for law in x.laws)
-        for ratio, wanted in [(2, 1e-5)] * bool(x.cost) + [(NARROW, 1e-10 if heavy else 1e-5)]:
+        tries = [(2, 1e-5), (NARROW, DIGITS)] if x.cost else [(NARROW, 1e-10 if heavy else 1e-5)]
+        for ratio, wanted in tries:
             faint = (tail < max(self.accuracy, 1e-7)) & (errors > wanted * abs(tail) + 1e-300)
             if digits and x.tiltable and faint.any():
                 tail[faint], errors[faint] = self._invert(t[faint], False, ratio, self.accuracy)
