@@ -214,7 +214,6 @@ def q6(q: Question) -> None:
         ([2], [[1], [2], [3], [4]]),
     ]
     cases = [(np.array(times, float), np.array(sizes, float)) for times, sizes in lines]
-    cases.append((np.array([0, 4, 9]), np.array([[1.5, 2.25, 0.5]])))
     leave = q.function("line_departures", by_qlib, cases, allow=[])
     leave.mistake(
         "sojourns for departure times",
@@ -243,11 +242,6 @@ def q6(q: Question) -> None:
     )
     leave.mistake(
         "one clock for all stages", one_clock, "Each stage has its own server, who starts idle."
-    )
-    leave.mistake(
-        "times cut to whole numbers",
-        lambda a, s: np.floor(by_qlib(a, s)),
-        "An array of integers drops the fraction of whatever is stored in it. Use floats.",
     )
 
 

@@ -84,7 +84,10 @@ globalThis.mg1Judge = (() => {
       const first = hits.indexOf(false);
       return wrong(name, `is partly right, and first goes wrong at index [${first}].`);
     }
-    return wrong(name, `= ${shown} is not right. Reread what is asked for, or open the next hint.`);
+    return wrong(
+      name,
+      `= ${shown} is not right. Check the units and any earlier step, or open a hint.`,
+    );
   }
 
   function judgeChoice({ name, right: wanted, slips, options, quoted }, chosen) {

@@ -153,7 +153,7 @@ class Number(Answer):
             return self.wrong(
                 f"is partly right, and first goes wrong at index {misses[0].tolist()}."
             )
-        return self.wrong(f"{opening} Reread what is asked for, or open the next hint.")
+        return self.wrong(f"{opening} Check the units and any earlier step, or open a hint.")
 
 
 def unreadable(value: Any) -> str:
