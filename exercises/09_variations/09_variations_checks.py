@@ -46,13 +46,18 @@ def q1(q: Question) -> None:
     )
     wait.mistake("exponential service assumed", mean * server.load / (1 - server.load))
     wait.mistake("seconds for milliseconds", server.wait.mean() / 1000, "Mind the unit asked for.")
-    wait.mistake(
-        "rate thinned only once",
-        server.wait.mean() / keep,
-        "The arrival rate appears twice in the formula. Both are the rate of those let in.",
-    )
+    squared_twice = mean * (1 + scv**2) / 2
+    as_given = "The number given is C² itself."
+    thinned = "The arrival rate appears twice in the formula. Both are the rate of those let in."
+    once, squared = server.wait.mean() / keep, squared_twice * server.load / (1 - server.load)
+    if np.isclose(once, squared, rtol=0.001):  # the two slips cannot be told apart
+        wait.mistake("rate thinned only once, or C² squared again", once, f"{thinned} {as_given}")
+    else:
+        wait.mistake("rate thinned only once", once, thinned)
+        wait.mistake("C² squared again", squared, as_given)
     carried = brentq(lambda load: MG1(load / mean, service).wait.mean() - limit, 0.01, 0.999)
     most = q.number("most_to_keep", carried / offered)
+    most.mistake("C² squared again", limit / (limit + squared_twice) / offered, as_given)
     most.mistake("percentage for fraction", 100 * carried / offered)
     most.mistake(
         "load for fraction", carried, "This is the carried load. What share of the offer is it?"
@@ -80,6 +85,8 @@ def q2(q: Question) -> None:
     busy.mistake("mixed time units", rate * mean * (1 - lost))
     least = q.number("least_lost", 1 - 1 / (2 * offered))
     least.mistake("served for lost", 1 / (2 * offered), "This is the most that can be answered.")
+    for today in 1 - 1 / offered, 0.0:
+        least.mistake("calls not doubled", today, "Twice the calls are more than one can answer.")
     least.mistake("mixed time units", 1 - 1 / (2 * rate * mean))
     least.mistake(
         "carried for offered load",
@@ -112,6 +119,11 @@ def q3(q: Question) -> None:
     own.mistake("herself counted", ahead + 0.5, "The first of a group has nobody ahead.")
     own.mistake("a lost ½", 2 * ahead, "Only half of her companions are ahead, on average.")
     wait = q.number("traveller_wait", booth.wait.mean())
+    wait.mistake(
+        "groups counted, not people",
+        singly + (size.mean() - 1) / 2 * mean / (1 - booth.load),
+        "This is built on `own_group_ahead`, so check that first.",
+    )
     wait.mistake("batches ignored", singly, "This would hold if people came one at a time.")
     wait.mistake(
         "knock-on delay left out",
@@ -139,6 +151,7 @@ def q4(q: Question) -> None:
         "A packet held up by a sleep holds up those that come after it, too.",
     )
     mean.mistake("sojourn for wait", wait.mean() + send)
+    mean.mistake("mixed time units", rate * send**2 / (2 * (1 - rate * send)) + sleep / 2)
     spread = q.number("radio_sd", wait.std())
     spread.mistake("variance for standard deviation", wait.var(), "Take the square root.")
     spread.mistake(
@@ -150,6 +163,11 @@ def q4(q: Question) -> None:
         "residual taken as constant",
         awake.std(),
         "A sleep has a fixed length, but the part that a packet sees is random.",
+    )
+    spread.mistake(
+        "sleep counted twice",
+        (wait.var() - awake.mean() ** 2 + wait.mean() ** 2) ** 0.5,
+        "Lecture 3's variance is for a radio that never sleeps, and so is the E[W] in it.",
     )
     longest = q.number("longest_sleep", 2 * (limit - awake.mean()))
     longest.mistake("a lost ½", limit - awake.mean(), "A packet waits for only a part of a sleep.")
@@ -179,6 +197,7 @@ def q5(q: Question) -> None:
         rate / 60 * trip,
         "λE[S] is the busy fraction only if each customer has a service to herself.",
     )
+    busy.mistake("mixed time units", 1.0, "The ferry does rest sometimes. Is your rate per minute?")
     aboard = q.number("per_trip", rate / 60 * trip / away)
     aboard.mistake(
         "empty trips dropped",
@@ -190,11 +209,20 @@ def q5(q: Question) -> None:
         rate / 60 * trip,
         "A trip that starts after a rest has a passenger who did not come during any trip.",
     )
+    aboard.mistake("mixed time units", rate * trip)
+    inherited = "This is built on the same cycle as `ferry_away`, so check that first."
+    aboard.mistake("a rest after every trip", rate / 60 * trip + 1, inherited)
     wait = q.number("ferry_wait", ferry.wait.mean())
     wait.mistake("server always busy", trip / 2, "Some passengers find the ferry waiting for them.")
     wait.mistake("a lost ½", 2 * ferry.wait.mean())
     wait.mistake(
         "number for wait", rate / 60 * ferry.wait.mean(), "This is the mean number who wait."
+    )
+    wait.mistake("a rest after every trip", trip / (trip + 60 / rate) * trip / 2, inherited)
+    wait.mistake(
+        "trips counted, not time",
+        (1 - nobody) * trip / 2,
+        "A passenger finds the ferry away as often as it is away in time, not in trips.",
     )
     wait.mistake("sojourn for wait", ferry.sojourn.mean())
 
@@ -256,9 +284,9 @@ def q7(q: Question) -> None:
         "A firing takes only the pots that are there when it starts.",
     )
     starts.mistake(
-        "no limit on the batch",
+        "too many in a firing",
         [[0, 5, 5], [0, 5, 5, 5, 10], [2, 20, 24, 24], [0, 2, 2], [1, 1, 1]],
-        "Pots that do not fit must wait for the next firing.",
+        "A firing holds at most `places` pots, counting the first. The rest wait for the next.",
     )
     starts.mistake(
         "tie lost",
@@ -388,6 +416,8 @@ def q12(q: Question) -> None:
         1 / at_start,
         "This is the share of the time between spells of printing for which it is off.",
     )
+    for per in 1, 60:
+        cold.mistake("mixed time units", (1 - rate / per * mean) / (1 + rate / per * warm))
     wait = q.number("printer_wait", plain.wait.mean() + extra)
     wait.mistake(
         "knock-on delay left out",
