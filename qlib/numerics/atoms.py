@@ -42,7 +42,7 @@ class Atoms:
     def __len__(self) -> int:
         return len(self.x)
 
-    def times(self, factor: ArrayLike) -> "Atoms":
+    def times(self, factor: Array | float) -> "Atoms":
         """The same points, with each weight multiplied."""
         return Atoms(self.x, self.w * factor)
 

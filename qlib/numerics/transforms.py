@@ -29,9 +29,11 @@ class Points:
         They transform the tail, and t -> sum of w max(x - t, 0). An `inversion.line` is quickest.
         """
         sums = exponential_sums(self.x, self.w, s) if on_line else self._sums_anywhere(s)
-        tail, near = (self.mass - sums) / s, 0
+        tail = (self.mass - sums) / s
+        near: np.ndarray | float = 0.0
         if self.taylor[0]:
-            u, near = s * (-1 / self.reach), np.zeros_like(s)
+            u = s * (-1 / self.reach)
+            near = np.zeros_like(s)
             for coefficient in self.taylor[::-1] / self.reach**2:
                 near *= u
                 near += coefficient

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import scipy.integrate
 import scipy.interpolate
+import scipy.signal
 import scipy.special
 import scipy.stats
 from distributions.awkward import SAMPLE, law_named
@@ -86,6 +87,18 @@ def test_a_large_sample_while_at_most_two_services_fit():
         for k, x in enumerate([data, pairs])
     )
     assert MG1(0.5, Empirical(data)).busy_period.cdf(t) == approx(np.add(one, two), abs=1e-6)
+
+
+def test_the_clustered_sums_of_a_small_sample():
+    law = law_named("small sample")
+    (values, masses), rate, t, cells = law.atoms(), 0.7 / law.mean(), 4.20287, 2**18
+    x = np.arange(cells) * (cell := t / (cells - 0.5))
+    total = one = np.bincount(np.rint(values / cell).astype(int), masses, cells)
+    ended = 0
+    for n in range(1, 24):
+        ended += total @ ballot(n, rate * x)
+        total = scipy.signal.fftconvolve(total, one)[:cells]
+    assert MG1(rate, law).busy_period.cdf(t) == approx(ended, abs=1e-6)
 
 
 @pytest.mark.parametrize("t", [1e5, 1e8, 1e10])

@@ -246,7 +246,8 @@ class Compound(Transform):
         self._made_of(each)
         self.dusty = self.lumpy
         self.low, self.high = np.flatnonzero(pmf)[0] * each.low, (len(pmf) - 1) * each.high
-        self.positive = each.positive * (self.more @ (1 - each.positive) ** np.arange(len(pmf) - 1))
+        all_zero = (1 - each.positive) ** np.arange(len(pmf) - 1)
+        self.positive = each.positive * float(self.more @ all_zero)
 
     def moment(self, n: int) -> float:
         if (moments := [self.each.moment(k) for k in range(n + 1)])[-1] == math.inf:

@@ -91,7 +91,8 @@ class Band:
             return Capped(*on_real_axis(x, w, s), dropped, cap)
         if (key := (id(law), cap, s[0])) not in self._kept:
             self._kept[key] = Points(x, w, abs(s[[0, -1]]).max())(s, on_line=True)
-        return Capped(*self._kept[key], dropped, cap)
+        tail, excess = self._kept[key]
+        return Capped(tail, excess, dropped, cap)
 
     def _off_the_line(self, law: ServiceLaw, s: np.ndarray, most: float) -> Capped:
         """The work grows with the waves to be followed, which end where exp(-sx) has faded."""
@@ -104,7 +105,7 @@ class Band:
             for part in slow, ~slow:
                 found[:, part] = np.broadcast_arrays(*self._off_the_line(law, s[part], most))
             return Capped(*found)
-        plans = self._kept.setdefault(id(law), [])
+        plans: list[tuple[Points, float, float]] = self._kept.setdefault(id(law), [])
         for points, dropped, known in plans:
             if reach <= points.reach <= 8 * reach and cap <= known <= min(4 * cap, most):
                 return Capped(*points(s), dropped, known)

@@ -195,9 +195,9 @@ def _ballot(
     if not len(start) or not len(jobs):
         return found[0], []
     if len(jobs) == 1 and len(start) <= 50:
-        n = np.arange(1, min(band.cap / jobs.x[0], 200_000 // len(start)))[:, None]
-        t = start.x + n * jobs.x
-        chance = np.exp(special.xlogy(n, jobs.w * t) - rate * t - special.gammaln(n + 1))
+        k = np.arange(1, min(band.cap / jobs.x[0], 200_000 // len(start)))[:, None]
+        t = start.x + k * jobs.x
+        chance = np.exp(special.xlogy(k, jobs.w * t) - rate * t - special.gammaln(k + 1))
         rest = Atoms.merged(t, start.w * start.x / t * chance, band.cap)
         return Atoms.total([*found, rest.where(abs(rest.w) * length > 1e-250)]), []
     jobs, work, whole = jobs.times(np.exp(-rate * jobs.x)), 0, True

@@ -57,7 +57,7 @@ class Shrinking(Transform):
             y, w = self.law._nodes(smooth_over=math.inf if reach else 0.0)
             return y, self.rate * w, np.diff(y, append=self.low)
         edges = self._edges
-        waves = np.arange(edges[0], min(until, edges[-1]), 16 / reach) if reach else []
+        waves = np.arange(edges[0], min(until, edges[-1]), 16 / reach) if reach else np.empty(0)
         edges = np.union1d(edges, waves)
         y, w = self.law._rule(edges[:-1], edges[1:])
         span = np.append(gauss_panels(edges[:-1], edges[1:])[1], self.low - edges[-1])

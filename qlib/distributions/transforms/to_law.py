@@ -214,6 +214,10 @@ class Inverse:
             # Even a tiny tail is worth 40,000 terms.
             worth = (share > 1e-6) & (values > 0) & (7 * t < 40_000 * width)
             ripple += values * share + self.accuracy / 2 * worth
+        if self.transform.lumpy and self.transform.cost == 1 and band.unlisted > self.accuracy / 30:
+            # Sums of a few values from a small sample cluster, on a scale far below the mean.
+            coarse = terms * self.unit < 300 * band.top
+            ripple += self.accuracy / 2 * coarse * (t < 12 * self.unit)
         if band.unlisted > self.accuracy / 3 and 0 < terms * self._grain < 7 * band.top:
             smoothed = 1 if self.transform.lumpy else min(1, self._grain / self.unit)
             ripple += smoothed * np.minimum(band.unlisted, values * self._grain / t)
