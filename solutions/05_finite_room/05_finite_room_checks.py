@@ -354,6 +354,12 @@ def q11(q: Question) -> None:
     margin = q.given("margin", 800, "margin on a repair, £", among=clear)
     profits = margin * served - cost * present
 
+    q.number("best_limit", int(profits.argmax()) + 1).mistake(
+        "one too few",
+        int(profits.argmax()),
+        "If your profit is wrong too, mend that first. Otherwise: K counts the car being repaired, "
+        "and a list that starts at K = 1 has it at index 0.",
+    )
     profit = q.number("best_profit", profits.max())
     profit.mistake("number waiting for number in system", np.max(margin * served - cost * waiting))
     left = np.array([room.number_at_departure.mean() for room in rooms])
@@ -369,10 +375,4 @@ def q11(q: Question) -> None:
         "sojourn for number in system",
         np.max(margin * served - cost * stays),
         "That is the cost of one customer's stay. How many courtesy cars are out on a mean day?",
-    )
-    # A wrong formula for the profit often moves the limit by one too, so the profit comes first.
-    q.number("best_limit", lambda best_profit: int(profits.argmax()) + 1).mistake(
-        "one too few",
-        int(profits.argmax()),
-        "K counts the car being repaired, and a list that starts at K = 1 has it at index 0.",
     )

@@ -161,15 +161,14 @@ def q6(q: Question) -> None:
     by_phase = np.repeat(work / work.sum() / 2, 2)
     exact = number.pmf(4) * stats.multinomial.pmf([2, 1, 1, 0], 4, by_phase)
 
-    by_hand = 0.01  # loads kept to three figures leave fewer in 1 - ρ
-    state = q.number("state_probability", exact, rtol=by_hand)
+    state = q.number("state_probability", exact)
     state.mistake("orders not counted", exact / 12, "The product form has factorials in it.")
     state.mistake("factorials below left out", 2 * exact, "Two of the jobs share a phase.")
     state.mistake(
         "branch load for phase load", 16 * exact, "A phase has part of its branch's load."
     )
     state.mistake("not normalised", exact / number.pmf(0), "All the states must add up to 1.")
-    films = q.number("mean_films", number.mean() * work[1] / work.sum(), rtol=by_hand)
+    films = q.number("mean_films", number.mean() * work[1] / work.sum())
     films.mistake(
         "jobs counted, not work",
         share * number.mean(),
