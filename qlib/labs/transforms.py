@@ -36,7 +36,7 @@ def no_mark() -> Lab:
         axes[0].set(xlim=(0, 8), ylim=(20.7, 0.3), yticks=[1, 10, 20])
         axes[0].set(xlabel="time (s)", ylabel="interval")
         axes[1].plot(rates, np.exp(-rates), "--", color=plots.GREY, label="constant length")
-        axes[1].set(xlim=(0, 4.1), ylim=(0, 1), xlabel="s (marks per s)", ylabel="P(no mark)")
+        axes[1].set(xlim=(0, 4.1), ylim=(0, 1), xlabel="s (marks a second)", ylabel="P(no mark)")
 
     def draw(axes: list[Axes], scv: float, rate: float) -> str:
         """Twenty intervals, with a cross at the first mark in each. Beside them the transform,

@@ -26,6 +26,7 @@ def q1(q: Question) -> None:
         quiet.mistake(MEAN_PLUGGED_IN, exp(-s * (fixed + mean)), AVERAGE_LAST)
         quiet.mistake("set-up left out", counting.lst(s), "A call can come during either part.")
         quiet.mistake("rate for mean", exp(-s * fixed) * Exponential(rate=mean).lst(s))
+        quiet.mistake("mixed time units", exp(-60 * s * fixed) * counting.lst(60 * s))
     routine = (1 - urgent) * rate / 60
     quiet.mistake(
         "z for 1 − z",
@@ -121,6 +122,11 @@ def q4(q: Question) -> None:
         wait.std() + service.std(),
         "For independent parts it is the variances that add.",
     )
+    of_sojourn.mistake(
+        "second moment for variance",
+        sqrt(wait.var() + service.moment(2)),
+        "Her own service adds Var[S], which is less than E[S²].",
+    )
     of_number = q.number("sd_number", kiosk.number.std())
     of_number.mistake(root[0], kiosk.number.var(), root[1])
     of_number.mistake(
@@ -147,6 +153,18 @@ def q5(q: Question) -> None:
     end = q.number("good_at_end", bench.sojourn.lst(1 / life))
     end.mistake(MEAN_PLUGGED_IN, exp(-bench.sojourn.mean() / life), AVERAGE_LAST)
     end.mistake("wait for sojourn", bench.wait.lst(1 / life))
+
+    def survive(arrive: float, test: float) -> tuple[float, float]:
+        waiting = (1 - arrive * mean) / (1 - arrive * life * (1 - test))
+        return waiting, waiting * test
+
+    slow_stages = survive(rate / 60, (1 + mean / life) ** -stages)
+    hourly = survive(rate, bench.service.lst(1 / life))
+    for index, answer in enumerate([start, end]):
+        answer.mistake(
+            "whole test for one stage", slow_stages[index], "The stages share the test's mean."
+        )
+        answer.mistake("mixed time units", hourly[index])
 
 
 @question("Waits without a queue", points=11)
@@ -221,7 +239,11 @@ def q8(q: Question) -> None:
     )
     q.number("exact_tails", link.wait.sf(times))
     q.run("file_run", link, customers=300_000)
-    q.number("simulated_tails", lambda file_run: file_run.wait.sf(times))
+    q.number("simulated_tails", lambda file_run: file_run.wait.sf(times)).mistake(
+        "warm-up kept",
+        lambda file_run: [np.mean(file_run.waits > t) for t in times],
+        "The run starts empty. `file_run.wait.sf` leaves out its first customers.",
+    )
 
 
 @question("Can we take the new client?", points=12)
@@ -279,7 +301,8 @@ def q11(q: Question) -> None:
     parts = ((rate * work @ vectors) * np.linalg.solve(vectors, np.ones(2)))[order]
 
     decays = q.number("decay_rates", -values[order])
-    decays.mistake("pole for decay rate", values[order], "Decay rates are positive.")
+    for roots in values[order], values[order][::-1]:
+        decays.mistake("pole for decay rate", roots, "The roots are −γ. Decay rates are positive.")
     decays.mistake("order reversed", -values[order][::-1], "Put the smaller rate first.")
     decays.mistake(
         "service rates for decay rates",
