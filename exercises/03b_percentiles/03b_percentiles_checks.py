@@ -55,6 +55,7 @@ def q2(q: Question) -> None:
     chance.mistake("tail for cdf", 1 - (1 - load) * exp(arrive * soon), OPPOSITE)
     chance.mistake("only the atom", 1 - load, "No wash is that short, but a residual can be.")
     chance.mistake("mixed time units", (1 - load) * exp(rate * soon))
+    chance.mistake("mixed time units", (1 - rate * mean) * exp(rate * soon))
     median = q.number("median_wait", log(0.5 / (1 - load)) / arrive)
     median.mistake(exponent[0], log(0.5 / (1 - load)) / load, exponent[1])
     median.mistake("mixed time units", log(0.5 / (1 - load)) / rate)
@@ -114,6 +115,15 @@ def q4(q: Question) -> None:
         "tail starts at 1",
         lambda r, s, h, n: by_qlib(r, s, h, n) / (r * s.mean()),
         "Only a fraction ρ of the customers wait at all. Both terms carry that factor.",
+    )
+    # Starting from 1 delays the tail by half a cell: too like stopping early to tell them apart.
+    ends = "an end of the grid", "Start from P(W > 0), which is not 1, and stop at point `cells`."
+    tail.mistake(ends[0], lambda r, s, h, n: by_qlib(r, s, h, n - 0.5), ends[1])
+    tail.mistake(ends[0], lambda r, s, h, n: by_qlib(r, s, h, n - 1), ends[1])
+    tail.mistake(
+        "tiny tail lost",
+        lambda *case: 1 - (1 - by_qlib(*case)),
+        "Do you subtract from 1 anywhere? That loses every digit below 1e-16.",
     )
     tail.mistake(
         "only the first residual",
@@ -185,6 +195,11 @@ def q7(q: Question) -> None:
     decay.mistake("exponential service assumed", 1 / mean - arrive)
     decay.mistake("the larger root", fast, "Beyond the rate of a phase, E[exp(γS)] is infinite.")
     decay.mistake("per second for per millisecond", 1000 * slow, IN_MS)
+    decay.mistake(
+        "whole request for one step",
+        np.roots([1, arrive - phase, phase**2 / 4 - arrive * phase]).min(),
+        "Each step has half of the mean. What is its rate?",
+    )
     weight = q.number("erlang_factor", factor)
     weight.mistake("load for b", load, "b = ρ holds for M/M/1. Use the general formula.")
     wait = q.number("erlang_999", log(1000 * factor) / slow)
@@ -235,7 +250,9 @@ def q9(q: Question) -> None:
     speeds, scv = [1.5, 2.0, 3.0], (std / mean) ** 2
     q.show("speeds", speeds, "the speeds on offer")
 
-    def late(law: type[Gamma | LogNormal], speed: float, arrive: float = rate / 60) -> float:
+    def late(
+        law: type[Gamma | LogNormal], speed: float, arrive: float = rate / 60, scv: float = scv
+    ) -> float:
         return MG1(arrive, law(mean=mean / speed, scv=scv)).wait.sf(limit)
 
     tails = [late(LogNormal, speed) for speed in speeds]
@@ -255,8 +272,14 @@ def q9(q: Question) -> None:
         [late(LogNormal, speed, speed * rate / 60) for speed in speeds],
         "The demand does not grow with the speed, so the load falls.",
     )
+    fractions.mistake("C for C²", lambda: [late(LogNormal, v, scv=sqrt(scv)) for v in speeds])
+    fractions.mistake(
+        "standard deviation not scaled",
+        lambda: [late(LogNormal, v, scv=scv * v**2) for v in speeds],
+        "Speed divides the standard deviation as well as the mean, so C² does not change.",
+    )
     enough = [speed for speed, tail in zip(speeds, tails, strict=True) if tail <= allowed]
-    q.choice("speed_to_rent", enough[0], speeds)
+    q.number("speed_to_rent", enough[0], rtol=1e-9)
 
 
 q10 = written("Past the kink", points=14)
