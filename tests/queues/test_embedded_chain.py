@@ -44,7 +44,7 @@ def test_a_heavy_tail_carries_on_where_the_recursion_ends():
     pmf, sf = stationary_table(queue, n[-1] + 1)
     assert queue.number.pmf(n) == approx(pmf[n], rel=1e-5, abs=0)
     assert queue.number.sf(n) == approx(sf[n], rel=1e-6, abs=0)
-    with pytest.warns(AccuracyWarning, match="heavy tail"):
+    with pytest.warns(match="far tail"), pytest.warns(AccuracyWarning, match="heavy tail"):
         MG1(0.5, Weibull(mean=1, shape=0.5)).number.sf(20_000)
 
 

@@ -6,6 +6,7 @@ Each law gets its own few examples. Set MG1_EXAMPLES to search more widely.
 import functools
 import math
 import os
+import warnings
 
 import numpy as np
 import pytest
@@ -152,7 +153,9 @@ def test_the_tail_of_a_time_integrates_to_its_mean_and_its_transform(name, rng):
     edges = np.geomspace(1e-7 * law.mean(), end, 3 + int(math.log(end / law.mean() * 1e7, 3)))
     edges = np.unique(np.append(edges, kinks).clip(0, end))
     t, w = (rule.ravel() for rule in gauss_panels(edges[:-1], edges[1:]))
-    area = w * time.sf(t)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The far tail")  # The integral runs past its last digit.
+        area = w * time.sf(t)
     assert s * area @ np.exp(-s * t) == approx(1 - time.lst(s), rel=2e-3, abs=0)
     if finite:
         assert area.sum() == approx(time.mean(), rel=2e-3, abs=0)
