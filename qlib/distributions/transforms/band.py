@@ -98,7 +98,7 @@ class Band:
         """The work grows with the waves to be followed, which end where exp(-sx) has faded."""
         size, fading = abs(s), s.real.min()
         reach = 2 ** (math.ceil(2 * math.log2(size.max()) + 0.1) / 2)
-        cap = min(most, 2 ** math.ceil(math.log2(40 / fading))) if fading > 0 else most
+        cap = min(most, 2.0 ** math.ceil(math.log2(40 / fading))) if fading > 0 else most
         waves = reach * (min(cap, law._edges[-1]) - law._edges[0])
         if waves > 4000 and (slow := size < reach / 6).any():
             found = np.empty((4, len(s)), complex)
