@@ -23,7 +23,7 @@ from IPython.core.interactiveshell import InteractiveShell
 from traitlets.config import Config
 
 import qlib.course
-from mg1.grading.execution.transport import as_line, describe, is_too_large, private_streams
+from mg1.grading.execution.transport import describe, private_streams, send
 from mg1.grading.execution.warden import Stop, Stopped, time_limit
 from qlib.course.checking import sheet
 from qlib.course.checking.compare import settled
@@ -167,20 +167,15 @@ class Server:
         return opened
 
     def _ask(self, question: dict[str, str]) -> Any:
-        self._send(question)
+        send(self._replies, question)
         answer = pickle.load(self._requests)
         if isinstance(answer, Exception):
             raise answer
         return answer
 
-    def _send(self, message: dict[str, Any]) -> None:
-        line = as_line(message)
-        self._replies.write(as_line({"too_large": True}) if is_too_large(line) else line)
-        self._replies.flush()
-
     def _serve(self) -> None:
         process = os.getpid()
-        self._send({})
+        send(self._replies, {})
         while self._requests.peek(1):  # type: ignore[attr-defined]
             seconds, request = pickle.load(self._requests)
             _outputs.kept, _outputs.size, reply = [], 0, {}
@@ -195,7 +190,7 @@ class Server:
                 os._exit(0)
             if expired.is_set() or _outputs.size > OUTPUT_BYTES:
                 reply["stop"] = Stop.TIMEOUT if expired.is_set() else Stop.OUTPUT
-            self._send(reply)
+            send(self._replies, reply)
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ import inspect
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
@@ -64,7 +65,8 @@ class Variables(dict[str, Any]):
         return default if value is ... else value
 
     def read(self, reply: dict[str, Any]) -> Any:
-        kinds = {"run": rebuild_run, "law": lambda law: ByMoments(*law), "object": self._object}
+        run = partial(rebuild_run, reply["attached"])
+        kinds = {"run": run, "law": lambda law: ByMoments(*law), "object": self._object}
         try:
             return decode(reply["value"], kinds)  # type: ignore[arg-type]
         except Exception:  # it is the student's word, so anything can be wrong with it

@@ -1,6 +1,5 @@
 """The judge's end of a kernel: a process in a scratch folder, none of whose words is trusted."""
 
-import json
 import os
 import pickle
 import queue
@@ -19,7 +18,7 @@ import cloudpickle
 
 from mg1.errors import CourseError
 from mg1.grading.execution.sandbox import Sandbox
-from mg1.grading.execution.transport import MESSAGE_BYTES, is_too_large
+from mg1.grading.execution.transport import receive
 from mg1.grading.execution.warden import MARKER, Family, Stop, Stopped
 from mg1.material import write_whole
 
@@ -68,7 +67,7 @@ class Kernel:
         )
         # A thread makes each exchange, so a kernel that stops reading cannot hold up the judge.
         self._outgoing: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
-        self._incoming: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+        self._incoming: queue.SimpleQueue[dict[str, Any] | None] = queue.SimpleQueue()
         threading.Thread(target=self._relay, daemon=True).start()
         self.usable = True
         try:
@@ -102,16 +101,13 @@ class Kernel:
             if time.monotonic() > deadline:
                 raise Stopped(Stop.TIMEOUT)
             with suppress(queue.Empty):
-                line = self._incoming.get(timeout=0.05)
+                reply = self._incoming.get(timeout=0.05)
                 break
             if self._process.poll() is not None:  # a child of its own may hold the pipe open
                 raise Stopped(Stop.DIED)
-        if is_too_large(line):
-            raise Stopped(Stop.OUTPUT)
-        with suppress(ValueError, RecursionError):
-            if isinstance(reply := json.loads(line), dict):
-                return reply
-        raise Stopped(Stop.DIED)
+        if reply is None:
+            raise Stopped(Stop.DIED)
+        return reply
 
     def _relay(self) -> None:
         requests, replies = self._process.stdin, self._process.stdout
@@ -120,8 +116,8 @@ class Kernel:
             while (message := self._outgoing.get()) is not None:
                 requests.write(message)
                 requests.flush()
-                self._incoming.put(replies.readline(MESSAGE_BYTES + 1))
-        self._incoming.put(b"")
+                self._incoming.put(receive(replies))
+        self._incoming.put(None)
 
     def close(self) -> None:
         self.usable = False

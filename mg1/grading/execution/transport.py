@@ -1,7 +1,8 @@
 """How the judge and the kernel talk.
 
 The judge sends pickles, which the kernel may trust. The kernel sends lines of JSON, of bounded
-size, which the judge reads as data and nothing more.
+size, which the judge reads as data and nothing more. Before each line come the raw numbers of any
+simulated runs in it, which as text would take a fifth of the time of grading.
 """
 
 import dataclasses
@@ -34,23 +35,46 @@ def private_streams() -> tuple[IO[bytes], IO[bytes]]:
     return streams
 
 
-def as_line(message: dict[str, Any]) -> bytes:
-    return json.dumps(message).encode("ascii") + b"\n"
+def send(stream: IO[bytes], message: dict[str, Any]) -> None:
+    """In the kernel: write a message, or that it is too large."""
+    attached = message.pop("attached", [])
+    size, line = sum(array.nbytes for array in attached), json.dumps(message).encode("ascii")
+    if size > MESSAGE_BYTES or _is_too_large(line):
+        return send(stream, {"too_large": True})
+    stream.writelines([size.to_bytes(8), *(array.data for array in attached), line, b"\n"])
+    stream.flush()
 
 
-def is_too_large(line: bytes) -> bool:
+def receive(stream: IO[bytes]) -> dict[str, Any] | None:
+    """In the judge: read a message. None means that the kernel has ended, or talks nonsense."""
+    if (size := int.from_bytes(stream.read(8))) > MESSAGE_BYTES:
+        return None
+    attached, line = stream.read(size), stream.readline(MESSAGE_BYTES + 2)
+    with suppress(ValueError, RecursionError):
+        if not _is_too_large(line[:-1]) and isinstance(message := json.loads(line), dict):
+            return message | {"attached": attached}
+    return None
+
+
+def _is_too_large(line: bytes) -> bool:
     return len(line) > MESSAGE_BYTES or sum(map(line.count, b",[{")) > MESSAGE_ITEMS
 
 
 def describe(value: Any, keep: Callable[[Any], int]) -> dict[str, Any]:
     """In the kernel: write down a value, and say whether that is all there is to it."""
     is_data = True
+    attached: list[np.ndarray] = []
 
     def other(item: Any) -> dict[str, Any]:
         nonlocal is_data
         if type(item) is Run:
             fields = {name: getattr(item._history, name) for name in _HISTORY}
-            return {"run": encode([fields, item.queue], other)}
+            places = {}
+            for name in [name for name in fields if isinstance(fields[name], np.ndarray)]:
+                start = sum(array.nbytes for array in attached)
+                attached.append(array := np.ascontiguousarray(fields.pop(name)))
+                places[name] = [array.dtype.str, array.size, start]
+            return {"run": encode([fields, places, item.queue], other)}
         is_data = False
         if isinstance(item, ServiceLaw):
             return {"law": encode([brief(item), [float(item.moment(n)) for n in (1, 2, 3)]])}
@@ -61,7 +85,7 @@ def describe(value: Any, keep: Callable[[Any], int]) -> dict[str, Any]:
         return {"object": encode([keep(item), *_looks(item)])}
 
     coded = encode(value, other)
-    return {"value": coded, "is_data": is_data}
+    return {"value": coded, "is_data": is_data, "attached": attached}
 
 
 def _looks(item: Any) -> tuple[Any, ...]:
@@ -107,8 +131,13 @@ class ByMoments(ServiceLaw):
         return self._parameters["moments"][n - 1]
 
 
-def rebuild_run(contents: list[Any]) -> Run:
-    fields, queue = contents
+def rebuild_run(attached: bytes, contents: list[Any]) -> Run:
+    fields, places, queue = contents
+    for name in places.keys() & _HISTORY:
+        dtype, size, start = places[name]
+        if np.dtype(dtype).kind not in "biuf":
+            raise ValueError(f"an array of {dtype} is not data")
+        fields[name] = np.frombuffer(attached, dtype, size, start).copy()
     history = History(fields["gaps"], fields["sizes"])
     vars(history).update({name: fields[name] for name in _HISTORY})
     return Run(history, queue)
