@@ -88,13 +88,6 @@ class Integrable(TimeDistribution):
             x, w = np.append(x, last), np.append(w, beyond)
         return x[w > 0], w[w > 0]
 
-    def _nodes_for_line(
-        self, cap: float, s: np.ndarray, smooth_over: float = 0.0
-    ) -> tuple[Array, Array]:
-        """Nodes of min(S, cap) that can follow the waves of exp(-sS) along a `line`."""
-        x, w = self._nodes(cap, np.arange(0, cap, 32 / s[-1].imag), smooth_over)
-        return x[w > 1e-280], w[w > 1e-280]  # Tilting a smaller weight could overflow.
-
     def _far_moment(self, n: int) -> float:
         """E[S^n; S beyond the last panel]. A tail that lasts so long is taken to be a power."""
         x = self._edges[-1] / np.array([64.0, 16.0, 4.0])
