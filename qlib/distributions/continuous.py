@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy import special
+import scipy
 
 from qlib.distributions.law import ServiceLaw
 from qlib.distributions.validation import non_negative, positive, whole
@@ -35,13 +35,13 @@ class Gamma(ServiceLaw):
         return self.mean() * self._scale
 
     def _sf(self, x: Array) -> Array:
-        return special.gammaincc(self._shape, x / self._scale)
+        return scipy.special.gammaincc(self._shape, x / self._scale)
 
     def _cdf(self, x: Array) -> Array:
-        return special.gammainc(self._shape, x / self._scale)
+        return scipy.special.gammainc(self._shape, x / self._scale)
 
     def _ppf(self, p: Array) -> Array:
-        return self._scale * special.gammaincinv(self._shape, p)
+        return self._scale * scipy.special.gammaincinv(self._shape, p)
 
     def _pdf(self, t: Array) -> Array:
         k, u = self._shape, t / self._parameters["mean"]
@@ -53,12 +53,12 @@ class Gamma(ServiceLaw):
         return np.exp(power - k * (u - 1) + constant) / self._parameters["mean"]
 
     def _split_moment(self, n: int, x: Any, above: bool) -> Any:
-        part = special.gammaincc if above else special.gammainc
+        part = scipy.special.gammaincc if above else scipy.special.gammainc
         result = self._moment(n) * part(self._shape + n, np.maximum(x, 0) / self._scale)
         return result if result.ndim else float(result)
 
     def _log_lst(self, s: np.ndarray) -> np.ndarray:
-        return -self._shape * special.log1p(s * self._scale)
+        return -self._shape * scipy.special.log1p(s * self._scale)
 
     def _diverges(self, s: np.ndarray) -> np.ndarray:
         return (s.imag == 0) & (s.real * self._scale <= -1)
@@ -191,13 +191,13 @@ class LogNormal(ServiceLaw):
         return np.log(x / self._median) / self._sigma
 
     def _sf(self, x: Array) -> Array:
-        return special.ndtr(-self._score(x))
+        return scipy.special.ndtr(-self._score(x))
 
     def _cdf(self, x: Array) -> Array:
-        return special.ndtr(self._score(x))
+        return scipy.special.ndtr(self._score(x))
 
     def _ppf(self, p: Array) -> Array:
-        return self._median * np.exp(self._sigma * special.ndtri(p))
+        return self._median * np.exp(self._sigma * scipy.special.ndtri(p))
 
     def _pdf(self, t: Array) -> Array:
         bell = np.exp(-(self._score(t) ** 2) / 2) / math.sqrt(math.tau)

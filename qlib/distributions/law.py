@@ -6,8 +6,8 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import special
 
 from qlib.distributions.formulas import Count, arrivals_during, picklable
 from qlib.distributions.integration import LADDER, Integrable
@@ -101,7 +101,10 @@ class ServiceLaw(Immutable, Integrable):
         points = np.arange(0, math.sqrt(terms) + 29) ** 2 / rate
         x, w = self._nodes(points[-1], points, smooth_over=1 / rate)
         pmf = poisson_mixture(rate * x, w, terms)
-        reach, exceed = special.gammainc(terms, rate * x), special.gammainc(terms + 1, rate * x)
+        reach, exceed = (
+            scipy.special.gammainc(terms, rate * x),
+            scipy.special.gammainc(terms + 1, rate * x),
+        )
         sf = tail_sums(pmf, w @ reach)
         overflow = w @ (rate * x * reach - terms * exceed) + rate * self.excess(points[-1])
         return pmf, sf, tail_sums(sf, max(overflow, 0))
@@ -113,7 +116,7 @@ class ServiceLaw(Immutable, Integrable):
         x, w = x[x < points[-1]], w[x < points[-1]]
         # E[C(V, r); V > terms], which gives the sums beyond the table by Vandermonde's identity.
         tops = [
-            (w @ (x**r * special.gammainc(terms + 1 - r, rate * x)))
+            (w @ (x**r * scipy.special.gammainc(terms + 1 - r, rate * x)))
             + self._split_moment(r, np.nextafter(points[-1], 0), above=True)
             for r in range(order + 1)
         ]

@@ -11,7 +11,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from qlib.numerics.quadrature import Array
 
@@ -62,7 +62,7 @@ def exponential_sums(x: Array, w: Array, s: np.ndarray) -> np.ndarray:
         coarse, fine = powers(angles, len(s))
         return ((coarse * w) @ fine.T).ravel()[: len(s)]
     # Move each point to a grid, where an FFT does the sums, and mend the move by Taylor's series.
-    size = fft.next_fast_len(4 * len(s), real=True)
+    size = scipy.fft.next_fast_len(4 * len(s), real=True)
     place = angles * (-size / math.tau)
     cell = np.rint(place).astype(int)
     offset, cell, moments = place - cell, cell % size, np.empty((ORDERS, size))
@@ -70,7 +70,9 @@ def exponential_sums(x: Array, w: Array, s: np.ndarray) -> np.ndarray:
         moments[order] = np.bincount(cell, w, size)
         w *= offset
     step, total = -1j * math.tau / size * np.arange(len(s)), np.zeros(len(s), complex)
-    for order, row in zip(range(ORDERS, 0, -1), fft.rfft(moments)[::-1, : len(s)], strict=True):
+    for order, row in zip(
+        range(ORDERS, 0, -1), scipy.fft.rfft(moments)[::-1, : len(s)], strict=True
+    ):
         total = total * step * (1 / order) + row
     return total
 

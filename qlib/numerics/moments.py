@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy import special
+import scipy
 
 from qlib.numerics.quadrature import Array
 
@@ -19,7 +19,7 @@ def moment_of_sum(first: Moments, second: Moments, n: int) -> float:
 
 def moment_from_factorial(factorial_moment: Moments, n: int) -> float:
     """E[N^n] from the factorial moments E[N (N - 1) ... (N - k + 1)]."""
-    ways = [special.stirling2(n, k, exact=True) for k in range(n + 1)]
+    ways = [scipy.special.stirling2(n, k, exact=True) for k in range(n + 1)]
     return sum(int(ways[k]) * factorial_moment(k) for k in range(1, n + 1)) if n else 1.0
 
 

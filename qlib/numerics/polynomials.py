@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from qlib.numerics.inversion import powers
 from qlib.numerics.quadrature import Array
@@ -35,13 +35,15 @@ class Polynomial:
 
     def _along(self, real: float) -> tuple[float, int, np.ndarray]:
         """The Taylor coefficients at evenly spaced points from `real` to `real` + i."""
-        size, k = fft.next_fast_len(4 * self.length, real=True), np.arange(self.length)
+        size, k = scipy.fft.next_fast_len(4 * self.length, real=True), np.arange(self.length)
         terms, table = np.empty((ORDERS, self.length)), np.empty((ORDERS, size // 6), complex)
         terms[0] = self.coefficients * np.exp(-real * k)
         for order in range(1, ORDERS):
             terms[order] = terms[order - 1] * k * (1 / (self.length * order))
         for order in range(0, ORDERS, 4):  # Four FFTs at once take little longer than two.
-            table[order : order + 4] = fft.rfft(terms[order : order + 4], size)[:, : size // 6]
+            table[order : order + 4] = scipy.fft.rfft(terms[order : order + 4], size)[
+                :, : size // 6
+            ]
         return real, size, table
 
     def _by_blocks(self, u: np.ndarray) -> np.ndarray:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy import special
+import scipy
 
 from qlib.numerics.quadrature import Array
 
@@ -75,8 +75,8 @@ def poisson_mixture(means: Array, weights: Array, terms: int) -> Array:
     for start in range(0, terms, 64):
         k = np.arange(start, min(start + 64, terms))
         peak = means.clip(k[0], k[-1])
-        matters = peak * slope + offset - special.gammaln(peak + 1) > -705
-        logs = k[:, None] * slope[matters] + offset[matters] - special.gammaln(k + 1)[:, None]
+        matters = peak * slope + offset - scipy.special.gammaln(peak + 1) > -705
+        logs = k[:, None] * slope[matters] + offset[matters] - scipy.special.gammaln(k + 1)[:, None]
         result[k] = np.exp(logs, where=logs > -705, out=np.zeros_like(logs)).sum(axis=1)
     return result
 

@@ -6,8 +6,8 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.polynomial.polynomial import polyval
-from scipy import special
 
 from qlib.distributions.formulas import Count, quantity
 from qlib.distributions.validation import whole
@@ -95,7 +95,7 @@ class MG1BulkService(MeanWaitQueue):
         @functools.cache
         def taylor(k: int) -> float:
             """E[Y choose k], by comparing Taylor series about z = 1."""
-            total = arriving(k + 1) - taken @ special.comb(np.arange(b + 1), k + 1)
+            total = arriving(k + 1) - taken @ scipy.special.comb(np.arange(b + 1), k + 1)
             if total < math.inf:
                 for j in range(2, k + 1):
                     total += taylor(k + 1 - j) * (arriving(j) - math.comb(b, j))
@@ -160,7 +160,7 @@ class MG1BulkService(MeanWaitQueue):
         visits = solve_renewal(np.eye(1, len(depth))[0], fall)
         # Deep levels count equally. Blending into that limit cancels the ripples of period b.
         score = (depth - len(depth)) / b + 8
-        visits = visits * special.ndtr(-score) + special.ndtr(score) / mean_fall
+        visits = visits * scipy.special.ndtr(-score) + scipy.special.ndtr(score) / mean_fall
         rise, higher = (
             np.correlate(column[b:], visits) + rest[-terms:] / mean_fall
             for column, rest in [(pmf, sf), (sf, overflow)]

@@ -10,7 +10,7 @@ import warnings
 from typing import Any
 
 import numpy as np
-from scipy import linalg, special
+import scipy
 
 from qlib.distributions.base import TimeDistribution
 from qlib.distributions.formulas import Count, arrivals_during
@@ -93,7 +93,7 @@ def transition_matrix(queue: Queue, states: int) -> Array:
     """The chain on 0, ..., states - 1. The last column also takes the jumps beyond it."""
     arrive, exceed, _ = queue.service._arrival_table(queue.arrival_rate, states)
     base = np.maximum(np.arange(states) - 1, 0)
-    matrix = np.triu(linalg.toeplitz(arrive))[base]
+    matrix = np.triu(scipy.linalg.toeplitz(arrive))[base]
     matrix[:, -1] = exceed[states - 2 - base] if states > 1 else 1
     return matrix
 
@@ -111,7 +111,10 @@ def _moment_from(queue: Queue, least: int, n: int) -> float:
 
     def factorial(k: int) -> float:
         capped_off = law._split_moment(k, cap, above=True) - cap**k * law.sf(cap) if k else 0
-        return w @ ((rate * x) ** k * special.gammainc(least - k, rate * x)) + rate**k * capped_off
+        return (
+            w @ ((rate * x) ** k * scipy.special.gammainc(least - k, rate * x))
+            + rate**k * capped_off
+        )
 
     return moment_from_factorial(factorial, n) if n else factorial(0)
 

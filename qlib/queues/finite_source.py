@@ -5,8 +5,8 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.polynomial.polynomial import polyval
-from scipy import special
 
 from qlib.distributions.formulas import Count, quantity
 from qlib.distributions.validation import whole
@@ -94,7 +94,7 @@ class MG1FiniteSource(MeanWaitQueue):
         x, w = self.service._nodes(points=points, smooth_over=1 / ((m + 1) * self.arrival_rate))
         time, k = np.maximum(self.arrival_rate * x, 1e-300), np.arange(m + 1)
         chance = -np.expm1(-time)
-        ways, log_chance = -math.log(m + 1) - special.betaln(k + 1, m - k + 1), np.log(chance)
+        ways, log_chance = -math.log(m + 1) - scipy.special.betaln(k + 1, m - k + 1), np.log(chance)
         pmf = np.array([w @ np.exp(ways[j] + j * log_chance - (m - j) * time) for j in k])
         # The time with all in is the series of chance^j / j over j > m. Over all j it sums to time.
         inverses = np.append(0, 1 / np.arange(1, 7 * m + 1))

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import special
+import scipy
 
 from qlib.distributions import ServiceLaw
 from qlib.distributions.formulas import Count, Time, independent_sum, quantity
@@ -127,13 +127,13 @@ class MMc(_Servers):
         def mix(given: Any) -> Any:
             return lambda points: np.array([weights @ given(point) for point in points])
 
-        started = mix(lambda t: special.gammainc(k, rate * t))
+        started = mix(lambda t: scipy.special.gammainc(k, rate * t))
         transform = mix(lambda s: (rate / (rate + s)) ** k)
         return Time(
             "the wait",
-            lambda n: weights @ special.poch(k, n) / rate**n,
+            lambda n: weights @ scipy.special.poch(k, n) / rate**n,
             support=(0.0, math.inf if k.size else 0.0),
-            sf=mix(lambda t: special.gammaincc(k, rate * t)),
+            sf=mix(lambda t: scipy.special.gammaincc(k, rate * t)),
             cdf=lambda t: at_once + started(t),
             pdf=mix(lambda t: rate * _poisson(k - 1, rate * t)),
             lst=lambda s: at_once + transform(s),
@@ -148,9 +148,9 @@ class MMc(_Servers):
             """P(W <= t < W + S). Each of its two forms is used where the other overflows."""
             gain = (rate - speed) * t
             few, many = k[k < gain], k[k >= gain]
-            early = np.exp(special.xlogy(few, rate * t / gain) - speed * t) if few.size else 0
-            early = early * special.gammainc(few, gain)
-            late = _poisson(many, rate * t) * special.hyp1f1(1, many + 1, gain)
+            early = np.exp(scipy.special.xlogy(few, rate * t / gain) - speed * t) if few.size else 0
+            early = early * scipy.special.gammainc(few, gain)
+            late = _poisson(many, rate * t) * scipy.special.hyp1f1(1, many + 1, gain)
             return at_once * math.exp(-speed * t) + weights @ np.append(early, late)
 
         served = np.vectorize(in_service, otypes=[float])
@@ -236,11 +236,11 @@ class MGInf(_NoLine):
             functools.partial(moment_from_factorial, lambda k: mean**k),
             var=lambda: mean,
             pmf=lambda n: _poisson(n, mean),
-            cdf=lambda n: special.pdtr(n, mean),
-            sf=lambda n: special.pdtrc(n, mean),
+            cdf=lambda n: scipy.special.pdtr(n, mean),
+            sf=lambda n: scipy.special.pdtrc(n, mean),
             pgf=lambda z: np.exp(mean * (z - 1)),
         )
 
 
 def _poisson(n: Array, mean: float) -> Array:
-    return np.exp(special.xlogy(n, mean) - mean - special.gammaln(n + 1))
+    return np.exp(scipy.special.xlogy(n, mean) - mean - scipy.special.gammaln(n + 1))

@@ -12,7 +12,7 @@ import functools
 import math
 
 import numpy as np
-from scipy import special
+import scipy
 
 from qlib.distributions.transforms import FiniteRoom, Transform
 from qlib.numerics.moments import powers_at
@@ -48,7 +48,7 @@ def admitted_wait(queue: Queue, found: Array) -> Transform:
             return law.moment(n)
         moments, total = [law.moment(k) for k in range(n + 1)], 0.0
         for k, rest in enumerate(law._arrivals_beyond(rate, room + n, n)):
-            ahead = special.comb(np.arange(room)[:, None], np.arange(n - k + 1))
+            ahead = scipy.special.comb(np.arange(room)[:, None], np.arange(n - k + 1))
             whole_ones = ahead @ powers_at(moments, n - k)
             total += product(at_start, rest, room) @ whole_ones / rate**k
         return math.factorial(n) * total

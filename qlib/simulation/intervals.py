@@ -4,7 +4,7 @@ from math import inf, sqrt
 from typing import Any
 
 import numpy as np
-from scipy.special import stdtrit
+import scipy
 
 from qlib.distributions import ServiceLaw
 from qlib.queues import MGInf
@@ -40,7 +40,7 @@ class BatchMeans:
         if count < 2:
             return -inf, inf
         error = np.std(self.pieces.reshape(count, -1).sum(axis=1), ddof=1) * sqrt(count)
-        half_width = stdtrit(count - 1, (1 + level) / 2) * error
+        half_width = scipy.special.stdtrit(count - 1, (1 + level) / 2) * error
         return float(self.mean - half_width), float(self.mean + half_width)
 
     def drifts(self) -> bool:

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+import scipy
 
 from qlib.distributions import Exponential
 from qlib.distributions.law import ServiceLaw
@@ -125,7 +125,7 @@ def _services_independent(gaps: np.ndarray, services: np.ndarray, parts: int) ->
     memory = f"largest correlation {lags[worst]:+.2f}, at lag {worst + 1}"
     remembers = stats.p_uncorrelated(lags, size) < alarm and abs(lags[worst]) > 0.02
     link = stats.correlation(stats.ranks(gaps), stats.ranks(services[1:]))
-    if special.erfc(abs(link) * np.sqrt(size / 2)) < alarm and abs(link) > 0.02:
+    if scipy.special.erfc(abs(link) * np.sqrt(size / 2)) < alarm and abs(link) > 0.02:
         return False, f"correlation {link:+.2f} with the gap before"
     means = np.array([part.mean() for part in np.array_split(services, parts)]) / services.mean()
     drifts = stats.p_steady(np.array_split(stats.ranks(services), parts)) < alarm

@@ -1,8 +1,8 @@
 """Tests of the M/G/1 assumptions, on plain arrays. A small p-value means that one fails."""
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import special
 
 from qlib.distributions import Deterministic, Exponential, Gamma, LogNormal, Weibull
 from qlib.distributions.law import ServiceLaw
@@ -29,7 +29,7 @@ def autocorrelations(values: ArrayLike, lags: int = 10) -> np.ndarray:
 def p_uncorrelated(correlations: np.ndarray, size: int) -> float:
     """With independence, a correlation over m pairs is about normal with variance 1/m."""
     pairs = size - np.arange(1, correlations.size + 1)
-    return float(special.chdtrc(correlations.size, pairs @ correlations**2))
+    return float(scipy.special.chdtrc(correlations.size, pairs @ correlations**2))
 
 
 def p_steady(groups: list[np.ndarray]) -> float:
@@ -38,7 +38,7 @@ def p_steady(groups: list[np.ndarray]) -> float:
     between = sizes @ (means - np.average(means, weights=sizes)) ** 2 / (len(groups) - 1)
     freedom = sizes.sum() - len(groups)
     within = sum(group.size * group.var() for group in groups) / freedom
-    return float(special.fdtrc(len(groups) - 1, freedom, between / max(within, 1e-12)))
+    return float(scipy.special.fdtrc(len(groups) - 1, freedom, between / max(within, 1e-12)))
 
 
 def p_same_rate(sizes: np.ndarray, means: np.ndarray, levelled: np.ndarray) -> float:
@@ -48,7 +48,7 @@ def p_same_rate(sizes: np.ndarray, means: np.ndarray, levelled: np.ndarray) -> f
     make the means vary more too, and the test allows for that.
     """
     ratio = 2 * sizes @ np.log(np.average(means, weights=sizes) / means)
-    return float(special.chdtrc(sizes.size - 1, max(ratio, 0) / max(levelled.var(), 1)))
+    return float(scipy.special.chdtrc(sizes.size - 1, max(ratio, 0) / max(levelled.var(), 1)))
 
 
 def counts(arrivals: np.ndarray, windows: int) -> np.ndarray:
@@ -65,7 +65,9 @@ def dispersion(arrivals: np.ndarray, windows: int) -> float:
 def dispersion_range(windows: ArrayLike, level: float) -> tuple[np.ndarray, np.ndarray]:
     """Return the range in which a Poisson process's dispersion falls with chance ``level``."""
     freedom = np.asarray(windows) - 1
-    low, high = (special.chdtri(freedom, (1 + side * level) / 2) / freedom for side in (1, -1))
+    low, high = (
+        scipy.special.chdtri(freedom, (1 + side * level) / 2) / freedom for side in (1, -1)
+    )
     return low, high
 
 

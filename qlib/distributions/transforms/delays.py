@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from scipy import special
+import scipy
 
 from qlib.distributions.conditional import Stream, longer
 from qlib.distributions.discrete import Discrete
@@ -197,7 +197,9 @@ def _ballot(
     if len(jobs) == 1 and len(start) <= 50:
         k = np.arange(1, min(band.cap / jobs.x[0], 200_000 // len(start)))[:, None]
         t = start.x + k * jobs.x
-        chance = np.exp(special.xlogy(k, jobs.w * t) - rate * t - special.gammaln(k + 1))
+        chance = np.exp(
+            scipy.special.xlogy(k, jobs.w * t) - rate * t - scipy.special.gammaln(k + 1)
+        )
         rest = Atoms.merged(t, start.w * start.x / t * chance, band.cap)
         return Atoms.total([*found, rest.where(abs(rest.w) * length > 1e-250)]), []
     jobs, work, whole = jobs.times(np.exp(-rate * jobs.x)), 0, True

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from qlib.distributions.transforms.algebra import Transform
 from qlib.distributions.transforms.band import CAP, Band
@@ -15,13 +15,13 @@ from qlib.numerics.quadrature import Array
 def staircase(time: Transform, top: float, ratio: float) -> Array:
     """The tail at each point of the lattice up to `top`, and its noise."""
     step = time.lattice
-    size = 2 * fft.next_fast_len(math.ceil(inversion.PERIOD * top / step / 2) + 1, real=True)
+    size = 2 * scipy.fft.next_fast_len(math.ceil(inversion.PERIOD * top / step / 2) + 1, real=True)
     band = Band(top, math.pi / step, condensed=False, cap=step * (CAP * top // step + 1))
     s = inversion.line(top, size // 2 + 1, -time.tilt(band, ratio), size * step)
     series = s * time.tail(s, band) / -np.expm1(-s * step)
     growth = np.exp(s[0].real * step * np.arange(top * SLACK // step + 2))
     noise = np.full_like(growth, 1e-15 * abs(series[0]))
-    return np.array([fft.irfft(series)[: len(growth)], noise]) * growth
+    return np.array([scipy.fft.irfft(series)[: len(growth)], noise]) * growth
 
 
 def lattice_atoms(time: Transform, top: float) -> Atoms:
