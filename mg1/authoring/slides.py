@@ -34,6 +34,10 @@ _STYLE = {
     # A cell that cannot take the focus would leave the keys dead.
     ".jp-Cell": {"visibility": "visible", "position": "relative", "background": "none !important"},
     ".jp-Cell.jp-deck-mod-onscreen": {"content-visibility": "visible !important"},
+    # Or each key press lays out the whole lecture. A slider just moved must keep the focus.
+    ".jp-Cell:not(.jp-deck-mod-onscreen):not(:focus-within)": {
+        "content-visibility": "hidden !important"
+    },
     ".jp-Cell:focus-visible": {"box-shadow": "none", "outline": "none"},
     ".jp-Collapser, .jp-InputPlaceholder": {"display": "none"},
     ".jp-OutputArea-promptOverlay, .jp-InternalAnchorLink": {"display": "none"},

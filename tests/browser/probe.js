@@ -15,7 +15,9 @@ window.probe = {
     const old = probe.panel();
     await old.sessionContext.shutdown();
     old.dispose();
-    await jupyterapp.commands.execute("docmanager:open", { path });
+    const { content } = await jupyterapp.commands.execute("docmanager:open", { path });
+    // At each step JupyterLab clears the selection in every cell's editor. Here none has one.
+    Object.getPrototypeOf(content)._trimSelections = () => {};
   },
 
   cellsWith: (selector) =>
