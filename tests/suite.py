@@ -3,8 +3,10 @@
 import os
 import signal
 import sys
+from contextlib import nullcontext
 
 import pytest
+from forked_kernels import forking
 
 # The tests already fill every core; kernels inherit this too.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -65,6 +67,13 @@ def pytest_collectstart(collector):
     """Have nbval compare all text, but not its HTML and SVG renderings."""
     if hasattr(collector, "skip_compare"):
         collector.skip_compare += ("text/html", "image/svg+xml")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_setup(item):
+    """Have nbval's kernels forked."""
+    with forking() if item.path.suffix == ".ipynb" else nullcontext():
+        return (yield)
 
 
 @pytest.hookimpl(wrapper=True)

@@ -1,6 +1,7 @@
 """Every lecture in real JupyterLab: before it is run, after Run All, and as slides."""
 
 import shutil
+import sys
 from pathlib import Path
 
 import nbformat
@@ -43,7 +44,8 @@ def notebook(browser, tmp_path_factory):
     sample.cells = [v4.new_code_cell(source, metadata=dict(slide)) for source in LABS]
     prepare_slides(sample)
     nbformat.write(sample, folder / "labs.ipynb")
-    with serve(folder, tmp_path_factory.mktemp("jupyter")) as server:
+    jupyterlab = [sys.executable, ROOT / "tests" / "forked_kernels.py"]
+    with serve(folder, tmp_path_factory.mktemp("jupyter"), jupyterlab) as server:
         yield Notebook(new_page(browser), server, "sample.ipynb")
 
 
