@@ -2,6 +2,7 @@
 
 import gc
 import pickle
+import sys
 import tracemalloc
 from functools import partial
 
@@ -272,7 +273,10 @@ EVERY_KIND = [
 
 @pytest.mark.parametrize("queue", EVERY_KIND, ids=repr)
 def test_a_run_keeps_at_most_64_bytes_a_customer(queue):
+    tracer = sys.gettrace()
+    sys.settrace(lambda *_: None)  # after which tracemalloc finds its line numbers much faster
     simulate(queue, 100, seed=1).number.ppf(0.5)  # loads whatever loads late
+    sys.settrace(tracer)
     gc.collect()
     tracemalloc.start()
     run = simulate(queue, 10_000, seed=1, warmup=0)
