@@ -30,6 +30,9 @@ CHROMIUM_FLAGS = [
     "--disable-background-networking",
     "--disable-component-update",
     "--disable-sync",
+    "--disable-smooth-scrolling",
+    # Optimising and collecting in the background need a spare core, and the tests leave none.
+    "--js-flags=--max-opt=1 --single-threaded-gc --min-semi-space-size=64",
 ]
 SERVER_FLAGS = [
     "--no-browser",
