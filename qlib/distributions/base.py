@@ -48,7 +48,8 @@ class Distribution:
 
     def mean(self) -> float:
         """The mean, E[X]."""
-        return self.moment(1)
+        known = vars(self)
+        return known.get("_mean") or known.setdefault("_mean", self.moment(1))
 
     def moment(self, n: int) -> float:
         """The n-th moment, E[X^n], which may be `inf`."""
@@ -129,15 +130,18 @@ class Distribution:
         x[~tiny], x[tiny] = self._ppf(1 - q[~tiny]), self._search(1 - q[tiny], q[tiny])
         return x
 
-    def _reached(self, x: Array, p: Array, q: Array) -> np.ndarray:
-        """Whether P(X <= x) >= p, or P(X > x) <= q = 1 - p, judged from the nearer tail."""
+    def _shortfall(self, x: Array, p: Array, q: Array) -> Array:
+        """p - P(X <= x), or P(X > x) - q where q = 1 - p, judged from the nearer tail."""
         x, p, q = np.broadcast_arrays(x, p, q)
-        result, upper = np.empty(x.shape, bool), p > 0.999
+        result, upper = np.empty(x.shape), p > 0.999
         if not upper.all():
-            result[~upper] = self.cdf(x[~upper]) >= p[~upper]
+            result[~upper] = p[~upper] - self.cdf(x[~upper])
         if upper.any():
-            result[upper] = self.sf(x[upper]) <= q[upper]
+            result[upper] = self.sf(x[upper]) - q[upper]
         return result
+
+    def _reached(self, x: Array, p: Array, q: Array) -> np.ndarray:
+        return self._shortfall(x, p, q) <= 0
 
     def _search(self, p: Array, q: Array) -> Array:
         """Bracket each quantile, then narrow the bracket to neighbouring floats."""
@@ -147,13 +151,21 @@ class Distribution:
             high[self._reached(low, p, q)] = least
             while (short := ~self._reached(high, p, q)).any():
                 low[short], high[short] = high[short], 2 * high[short]
-            cuts = np.linspace(0, 1, 3 + 30 // max(len(p), 1))
+            even = np.linspace(0, 1, 3 + 30 // max(len(p), 1))
+            around = np.outer([-1, 1], 8.0 ** -np.arange(1, len(even) // 4 + 1)).ravel()
+            guess = np.full_like(p, 0.5)
             while (rows := np.flatnonzero(high > np.nextafter(low, np.inf))).size:
-                grid = low[rows, None] + (high - low)[rows, None] * cuts
-                grid[:, -1] = high[rows]
-                reached = self._reached(grid[:, 1:-1], p[rows, None], q[rows, None])
-                last, each = (~reached).cumprod(axis=1).sum(axis=1), np.arange(len(rows))
-                low[rows], high[rows] = grid[each, last], grid[each, last + 1]
+                # Even cuts find a jump. Cuts that crowd round a straight line's guess are quicker.
+                cuts = np.hstack([np.tile(even, (len(rows), 1)), guess[rows, None] + around])
+                grid = low[rows, None] + (high - low)[rows, None] * np.sort(cuts)
+                grid = grid.clip(low[rows, None], high[rows, None])
+                grid[:, -1], short = high[rows], np.full(grid.shape, np.nan)
+                short[:, 1:-1] = self._shortfall(grid[:, 1:-1], p[rows, None], q[rows, None])
+                passed = (short <= 0) & (grid > grid[:, :1]) | (grid == grid[:, -1:])
+                first, each = passed.argmax(axis=1), np.arange(len(rows))
+                low[rows], high[rows] = grid[each, first - 1], grid[each, first]
+                before, after = short[each, first - 1], short[each, first]
+                guess[rows] = np.where(before > after, before / (before - after), 0.5)
         self.cdf(high)  # Warns if the answer itself, not a step of the search, is in doubt.
         if (far := q < 1e-3).any():
             doubt = (self._sf_error(high[far]) / q[far]).max()

@@ -156,6 +156,10 @@ class Uniform(ServiceLaw):
     def _pdf(self, t: Array) -> Array:
         return ((t >= self.low) & (t <= self.high)) / (self.high - self.low)
 
+    def _excess(self, x: Array) -> Array:
+        left = (self.high - x).clip(0, self.high - self.low)
+        return left**2 / (2 * (self.high - self.low)) + np.maximum(self.low - x, 0)
+
     def _lst(self, s: np.ndarray) -> np.ndarray:
         spread = s * (self.high - self.low)
         return -np.exp(-s * self.low) * np.expm1(-spread) / spread
@@ -203,6 +207,11 @@ class LogNormal(ServiceLaw):
         bell = np.exp(-(self._score(t) ** 2) / 2) / math.sqrt(math.tau)
         return np.where(bell > 0, bell / (self._sigma * t), 0)
 
+    def _excess(self, x: Array) -> Array:
+        with np.errstate(all="ignore"):
+            longer = self.mean() * scipy.special.ndtr(self._sigma - self._score(x))
+            return np.maximum(longer - x * self._sf(x), 0)
+
     def _rvs(self, size: int, rng: np.random.Generator) -> Array:
         return rng.lognormal(math.log(self._median), self._sigma, size)
 
@@ -242,6 +251,12 @@ class Weibull(ServiceLaw):
         hazard, tail = self.shape / self._scale * (t / self._scale) ** (self.shape - 1), self._sf(t)
         return np.where(tail > 0, hazard * tail, 0)
 
+    def _excess(self, x: Array) -> Array:
+        with np.errstate(all="ignore"):
+            hazard = (x / self._scale) ** self.shape
+        longer = self.mean() * scipy.special.gammaincc(1 / self.shape, hazard)
+        return np.where(hazard > 1e-100, longer, self.mean() - x)
+
     def _rvs(self, size: int, rng: np.random.Generator) -> Array:
         return self._scale * rng.standard_exponential(size) ** (1 / self.shape)
 
@@ -271,6 +286,11 @@ class _PowerTail(ServiceLaw):
 
     def _pdf(self, t: Array) -> Array:
         return np.where(t < self._low, 0, self.shape * self._sf(t) / (t - self._low + self._scale))
+
+    def _excess(self, x: Array) -> Array:
+        with np.errstate(all="ignore"):
+            fall = np.exp(self._log_sf(x) * ((self.shape - 1) / self.shape))
+        return self._scale / (self.shape - 1) * fall + np.maximum(self._low - x, 0)
 
     def _rvs(self, size: int, rng: np.random.Generator) -> Array:
         return self._low + self._scale * np.expm1(rng.standard_exponential(size) / self.shape)

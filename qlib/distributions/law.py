@@ -167,7 +167,7 @@ class Residual(ServiceLaw):
         return self.law.moment(n + 1) / ((n + 1) * self.law.mean())
 
     def _sf(self, x: Array) -> Array:
-        return np.where(x > 0, self.law.excess(x) / self.law.mean(), 1)
+        return np.where(x > 0, self.law._excess(x) / self.law.mean(), 1)
 
     def _cdf(self, x: Array) -> Array:
         below = self.law.limited_moment(1, x) / self.law.mean()

@@ -99,6 +99,11 @@ class PhaseType(ServiceLaw):
     def _pdf(self, t: Array) -> Array:
         return self._state_at(t)[:, :-1] @ self._exits
 
+    def _excess(self, x: Array) -> Array:
+        time_left = np.linalg.solve(-self.generator, np.ones(len(self.initial)))
+        with np.errstate(all="ignore"):
+            return self._state_at(x)[:, :-1] @ time_left
+
     def _resolvent(self, s: np.ndarray, column: Array) -> np.ndarray:
         used = self.initial > 0  # A phase that is never reached must add no pole.
         for _ in column:

@@ -45,6 +45,9 @@ def filters(terms: int) -> Array:
 def powers(angles: np.ndarray, terms: int) -> tuple[np.ndarray, np.ndarray]:
     """Two short tables of exp(ik angle) whose products give every k below `terms`."""
     width = math.isqrt(terms - 1) + 1
+    if width * len(angles) < 150:
+        coarse, fine = np.exp(np.arange(width)[:, None] * angles * [[[1j * width]], [[1j]]])
+        return coarse, fine
     tables = np.empty((2, width, len(angles)), complex)
     tables[:, 0] = 1
     turn, filled = np.exp(1j * np.outer([width, 1], angles))[:, None], 1
@@ -58,7 +61,7 @@ def powers(angles: np.ndarray, terms: int) -> tuple[np.ndarray, np.ndarray]:
 def exponential_sums(x: Array, w: Array, s: np.ndarray) -> np.ndarray:
     """The sum of w exp(-s x), at every point s of a `line`."""
     angles, w = -s[1].imag * x, w * np.exp(-s[0].real * x)
-    if len(x) < min(len(s) // 2, 1500):
+    if len(x) < 650:
         coarse, fine = powers(angles, len(s))
         return ((coarse * w) @ fine.T).ravel()[: len(s)]
     # Move each point to a grid, where an FFT does the sums, and mend the move by Taylor's series.
@@ -112,6 +115,11 @@ def across_a_kink(
     )
 
 
+def first_terms(ratio: float) -> int:
+    """Enough terms for a smooth function, in a band whose ends have this ratio."""
+    return int(36 * max(ratio, 4))
+
+
 def invert(
     series: Callable[[float, int, Array], tuple[Array, Array]],
     t: Array,
@@ -138,7 +146,7 @@ def invert(
     t = t.clip(1e-60 * scale, 1e60 * scale)
     bands = np.ceil(np.log2(t / scale) / math.log2(ratio))
     values, errors = np.zeros_like(t), np.full_like(t, np.inf)
-    first = int(36 * max(ratio, 4))
+    first = first_terms(ratio)
     jobs = [
         (scale * ratio**band, first, np.flatnonzero(bands == band)) for band in np.unique(bands)
     ]

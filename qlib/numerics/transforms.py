@@ -53,14 +53,15 @@ class Points:
 
 
 def _blurred(place: Array, w: Array) -> Array:
-    """Spread each weight over the cells round its place. Each share follows from the last."""
+    """Spread each weight over the cells round its place."""
     cells = np.rint(place).astype(int)
-    offset, count = place - cells, cells[-1] + 1
-    share = w * np.exp(offset * (_BELL[0] - offset / 2) / _BELL_VARIANCE)
-    growth, grid = np.exp(offset / _BELL_VARIANCE), np.zeros(count + len(_BELL) - 1)
-    for k, height in enumerate(np.exp(_BELL**2 / (-2 * _BELL_VARIANCE))):
-        grid[k : k + count] += height * np.bincount(cells, share)
-        share *= growth
+    offset, grid = place - cells, np.zeros(cells[-1] + len(_BELL))
+    for start in range(0, len(w), 800):
+        part, first = slice(start, start + 800), cells[start]
+        bells = np.exp((_BELL - offset[part, None]) ** 2 * (-0.5 / _BELL_VARIANCE))
+        under = (cells[part, None] - first) + (_BELL - _BELL[0])
+        shares = np.bincount(under.ravel(), (bells * w[part, None]).ravel())
+        grid[first : first + len(shares)] += shares
     return grid
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from qlib.distributions import Exponential
 from qlib.distributions.formulas import Count, Time
-from qlib.distributions.transforms import Sigma, from_transform, lst
+from qlib.distributions.transforms import Sigma, during, from_transform, lst
 from qlib.numerics.moments import powers_at
 from qlib.numerics.quadrature import Array
 from qlib.numerics.roots import solve
@@ -38,13 +38,10 @@ def busy_period(queue: Queue) -> Time:
 
 def busy_cycle(queue: Queue) -> Time:
     """An exponential idle period, and the busy period after it."""
-    rate, S, B = queue.arrival_rate, lst(queue.service), busy_period(queue)
-    cycle: Time = from_transform(
-        "the busy cycle",
-        lst(Exponential(rate=rate)) * S(sigma(queue)),
-        pdf=lambda t: rate * (cycle.sf(t) - B.sf(t)),  # λ P(B <= t < B + idle period).
-    )
-    return cycle
+    rate, S = queue.arrival_rate, lst(queue.service)
+    idle, B = lst(Exponential(rate=rate)), S(sigma(queue))
+    is_idle = during("the busy cycle", B, idle, 1e-7)  # P(B <= t < B + idle period)
+    return from_transform("the busy cycle", idle * B, pdf=lambda t: rate * is_idle(t))
 
 
 def served(queue: Queue) -> Count:

@@ -8,7 +8,7 @@ distribution is told in `qlib.distributions.transforms`.
 import math
 
 from qlib.distributions.formulas import Time
-from qlib.distributions.transforms import Transform, from_transform, lst, residual_lst
+from qlib.distributions.transforms import Transform, during, from_transform, lst, residual_lst
 from qlib.queues.base import Queue
 from qlib.queues.means import mean_wait
 
@@ -23,16 +23,16 @@ def pollaczek_khinchine(queue: Queue) -> Transform:
 
 def wait(queue: Queue) -> Time:
     """The time in line. It is 0 with probability 1 - ρ."""
-    rate, T = queue.arrival_rate, sojourn(queue)
-    W: Time = from_transform(
+    rate, W, S = queue.arrival_rate, pollaczek_khinchine(queue), lst(queue.service)
+    lifted = during("the FIFO wait", W, S, ACCURACY)  # P(W <= t < W + S)
+    return from_transform(
         "the FIFO wait",
-        pollaczek_khinchine(queue),
+        W,
         mean=mean_wait(rate, queue.service),
         accuracy=ACCURACY,
         # The workload crosses each level downwards as often as arrivals lift it across.
-        pdf=lambda t: rate * (T.sf(t) - W.sf(t)),
+        pdf=lambda t: rate * lifted(t),
     )
-    return W
 
 
 def sojourn(queue: Queue) -> Time:

@@ -27,7 +27,7 @@ from qlib.distributions.transforms.algebra import Transform, compound
 from qlib.distributions.transforms.delays import Sigma
 from qlib.distributions.transforms.finite_room import FiniteRoom
 from qlib.distributions.transforms.leaves import constant, lst, residual_lst, residuals
-from qlib.distributions.transforms.to_law import from_transform
+from qlib.distributions.transforms.to_law import during, from_transform
 
 __all__ = [
     "FiniteRoom",
@@ -35,6 +35,7 @@ __all__ = [
     "Transform",
     "compound",
     "constant",
+    "during",
     "from_transform",
     "lst",
     "residual_lst",

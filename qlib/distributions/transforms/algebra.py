@@ -70,7 +70,7 @@ class Transform:
 
     def tilt(self, band: Band, ratio: float) -> float:
         """The decay rate, or less if times as early as top / ratio would drown in its growth."""
-        tilt = min(self.decay(band), 2e4 / band.top)
+        tilt = min(self.decay(band), 2e4 / band.top) if self.tiltable else 0.0
         while tilt > 4 / band.top:
             rate = tilt - 2 / band.top
             swell = np.log1p(rate * self.tail(np.array([-rate]), band)[0])
@@ -210,6 +210,22 @@ class Sum(Transform):
 
     def decay(self, band: Band) -> float:
         return min(self.first.decay(band), self.second.decay(band))
+
+
+class During(Sum):
+    """The sum less its first part. This is no time, but its tail is P(first <= t < the sum)."""
+
+    def __init__(self, first: Transform, second: Transform) -> None:
+        super().__init__(first, second)
+        self.low, self.positive = first.low, second.positive * (1 - first.positive)
+        self.lumpy, self.dusty = self.lumpy or first.lumpy, self.dusty or first.dusty
+
+    def tail(self, s: np.ndarray, band: Band) -> np.ndarray:
+        return (1 - s * self.first.tail(s, band)) * self.second.tail(s, band)
+
+    def sharp(self, band: Band) -> Sharp:
+        first = self.first.sharp(band)
+        return first.plus(self.second.sharp(band), band) + first.times(-1)
 
 
 class GeometricSum(Transform):

@@ -78,7 +78,7 @@ class Band:
                 x, w = law._nodes(cap, np.arange(law._edges[0], min(cap, law._edges[-1]), spacing))
                 dropped = law._excess(np.array([cap]))[0]
             # Tilting a smaller weight could overflow.
-            self._kept[key] = law, x[w > 1e-280], w[w > 1e-280], dropped
+            self._kept[key] = law, x[kept := w > 1e-280], w[kept], dropped
         return self._kept[key][1:]
 
     def capped(self, law: ServiceLaw, s: np.ndarray, cap: float = 0.0) -> Capped:
@@ -86,13 +86,16 @@ class Band:
         cap = cap or self.cap
         if s is not self.line and s.dtype.kind == "c":
             return self._off_the_line(law, s, cap)
+        # A law that one node has capped further out serves the others too.
+        known = self._kept.get(key := (id(law), s[0])) if s is self.line else None
+        if known and known.cap >= cap:
+            return known
         x, w, dropped = self.nodes(law, cap)
         if s is not self.line:
             return Capped(*on_real_axis(x, w, s), dropped, cap)
-        if (key := (id(law), cap, s[0])) not in self._kept:
-            self._kept[key] = Points(x, w, abs(s[[0, -1]]).max())(s, on_line=True)
-        tail, excess = self._kept[key]
-        return Capped(tail, excess, dropped, cap)
+        points = Points(x, w, max(abs(s[0]), abs(s[-1])))
+        self._kept[key] = Capped(*points(s, on_line=True), dropped, cap)
+        return self._kept[key]
 
     def _off_the_line(self, law: ServiceLaw, s: np.ndarray, most: float) -> Capped:
         """The work grows with the waves to be followed, which end where exp(-sx) has faded."""

@@ -18,6 +18,7 @@ from qlib.distributions.transforms.leaves import Leaf, fading_steps
 from qlib.distributions.transforms.sharp import Part, Sharp
 from qlib.numerics.atoms import MAX_LATTICE, Atoms, lattice_step
 from qlib.numerics.moments import powers_at
+from qlib.numerics.quadrature import Array
 from qlib.numerics.roots import solve
 from qlib.numerics.transforms import growth_rate
 
@@ -55,6 +56,12 @@ class Sigma:
             self._cumulants.append((self.rate * known + (order == 1)) / self.spare)
         return self._cumulants[: n + 1]
 
+    def jobs(self, band: Band) -> tuple[Array, Array]:
+        """The capped sizes in all the streams, and the rate at which each arrives."""
+        points = ((rate, *band.nodes(law)[:2]) for rate, law in self.streams)
+        x, rates = np.concatenate([[x, rate * w] for rate, x, w in points], axis=1)
+        return x, rates
+
     def work_in(self, band: Band) -> Band:
         """The band of the work that can be done in a band of times. Capped there, it tilts further.
 
@@ -64,10 +71,8 @@ class Sigma:
         if (top := band.top) not in self._most_work:
             most = top
             while top > 500 * self.size.moment(1):
-                moments = ((rate, *band.nodes(law)[:2]) for rate, law in self.streams)
-                x, w = np.concatenate(
-                    [[np.minimum(x, most), rate * w] for rate, x, w in moments], 1
-                )
+                x, w = self.jobs(band)
+                x = np.minimum(x, most)
                 bound = top * (1 - w @ x) + 12 * math.sqrt(top * (w @ x**2))
                 if bound > 0.9 * most:
                     break
@@ -94,22 +99,33 @@ class Sigma:
 
     def at(self, s: np.ndarray, band: Band) -> np.ndarray:
         """σ(s) on a line, or at one real point, with the services capped."""
-        inverse, first = functools.partial(self.inverse, band=band), s[:1].real
-        # On the real axis the inverse is convex, so the secant method descends to the right root.
-        root = solve(inverse, first, np.maximum(first, 0) + self.rate, -np.inf)
+        (x, rates), first = self.jobs(band), s[0].real
+        # On the real axis the inverse is convex, so Newton's method descends to the right root.
+        root, load = max(first, 0) + self.rate, rates * x
+        for _ in range(200):
+            fall = np.expm1(-root * x)
+            step = (root + rates @ fall - first) / (1 - load @ (1 + fall))
+            root -= step
+            if not step > 1e-8 * abs(root):
+                break
         if len(s) == 1:
-            return root.astype(s.dtype)
+            return np.array([root], s.dtype)
         # Far up the line B*(s) is small. Nearer, s grows like a power of σ's distance from there.
         start, slope = s + self.rate, np.ones_like(s)
         near = np.flatnonzero(s.imag * self.size.moment(1) < 6)[1:]
         if near.size > 1:
-            far = np.geomspace(s[1].imag / 2, 2 * (s[near[-1]].imag + self.rate), 8)
-            logs, height = np.log([inverse(root + far) - first, far]), np.log(s[near].imag)
-            power = np.interp(height, logs[0], np.gradient(logs[1], logs[0])).clip(0.5, 1)
+            least, most = s[1].imag / 2, 2 * (s[near[-1]].imag + self.rate)
+            far = least * (most / least) ** (np.arange(8) / 7)
+            rise = root + far + np.expm1(-np.outer(root + far, x)) @ rates - first
+            logs, height = np.log([rise, far]), np.log(s[near].imag)
+            middles, rises = (logs[0, 1:] + logs[0, :-1]) / 2, np.diff(logs)
+            power = np.interp(height, middles, rises[1] / rises[0]).clip(0.5, 1)
             away = np.exp(np.interp(height, *logs) + 0.5j * math.pi * power)
             start[near], slope[near] = root + away, 1j * s[near].imag / (power * away)
-        start[0] = root[0]
-        return solve(inverse, s, start, root - 1 / band.top, slope)
+        start[0], slope[0] = root, 1 - load @ (1 + fall)
+        return solve(
+            functools.partial(self.inverse, band=band), s, start, root - 1 / band.top, slope
+        )
 
 
 def delayed_moment(work: Transform, cumulants: list[float], n: int) -> float:
@@ -150,9 +166,8 @@ class Delayed(Transform):
     def decay(self, band: Band) -> float:
         band = self.sigma.work_in(band)
         # σ(s) ends at a branch point, where its inverse has slope 0.
-        points = [(rate, *band.nodes(law)[:2]) for rate, law in self.sigma.streams]
-        x, work = np.concatenate([[x, rate * w * x] for rate, x, w in points], axis=1)
-        least = min(growth_rate(x, work, False), self.work.decay(band))
+        x, rates = self.sigma.jobs(band)
+        least = min(growth_rate(x, rates * x, False), self.work.decay(band))
         return max(-self.sigma.inverse(np.array([-least]), band)[0], 0.0) if least else 0.0
 
     def sharp(self, band: Band) -> Sharp:

@@ -89,7 +89,8 @@ class ResidualLeaf(Leaf):
 
     def tail(self, s: np.ndarray, band: Band) -> np.ndarray:
         capped = band.capped(self.whole, s)
-        beyond = capped.dropped * uniform_tail(capped.cap, s) if np.any(capped.dropped) else 0
+        uncut = np.count_nonzero(capped.dropped) == 0
+        beyond = 0 if uncut else capped.dropped * uniform_tail(capped.cap, s)
         return (capped.excess + beyond) * (1 / self.mean)
 
     def steps(self, band: Band) -> Atoms:
@@ -104,14 +105,26 @@ class ResidualLeaf(Leaf):
         return np.append(x, band.cap), np.append(w * x, dropped) / self.mean, spread
 
 
+class ExponentialLeaf(Leaf):
+    """μ / (μ + s), whose tail is light with no cap."""
+
+    law: Exponential
+
+    def tail(self, s: np.ndarray, band: Band) -> np.ndarray:
+        return 1 / (self.law.rate + s)
+
+    def decay(self, band: Band) -> float:
+        return self.law.rate
+
+
 def fading_steps(steps: Atoms, rate: float) -> Sharp:
     """A density that jumps by these steps, each of which then fades at the given rate."""
-    return Sharp([(Leaf(Exponential(rate=rate)), steps.times(1 / rate))])
+    return Sharp([(ExponentialLeaf(Exponential(rate=rate)), steps.times(1 / rate))])
 
 
 def lst(law: ServiceLaw) -> Transform:
     """S*(s), the transform of a service time."""
-    return Leaf(law)
+    return ExponentialLeaf(law) if isinstance(law, Exponential) else Leaf(law)
 
 
 def residual_lst(law: ServiceLaw) -> Transform:

@@ -45,10 +45,10 @@ class Sharp:
                 if _smoothness(rough) < np.inf:
                     both = band.add(shifts, other_shifts)
                     if rough is not None:
-                        atoms = band.atoms(rough.law)
-                        if band.condensed and atoms.w.max(initial=0) <= 1e-3:
+                        kinks = band.condensed or _smoothness(smooth) == np.inf
+                        if kinks and rough.law.atoms()[1].max() <= 1e-3:
                             continue  # So many small kinks make a smooth curve.
-                        both = band.add(both, atoms)
+                        both = band.add(both, band.atoms(rough.law))
                     found.append((smooth, both.where(abs(both.w) > 1e-280)))
         return Sharp(found)
 

@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qlib.distributions.formulas import Time
-from qlib.distributions.transforms.algebra import Transform
+from qlib.distributions.transforms.algebra import During, Transform
 from qlib.distributions.transforms.band import Band
 from qlib.distributions.transforms.lattice import staircase
 from qlib.distributions.transforms.sharp import Sharp
 from qlib.numerics import inversion
 from qlib.numerics.accuracy import warn_if_inaccurate
 from qlib.numerics.atoms import MAX_LATTICE, SLACK, lattice_step
-from qlib.numerics.quadrature import Array
+from qlib.numerics.quadrature import Array, Function
 
 # By the cost of a transform: the longest time in a band over the shortest, and the most terms.
 RATIO, MAX_TERMS = (16, 16, 4, 4), (600_000, 150_000, 40_000, 2500)
@@ -71,6 +71,12 @@ def from_transform(
     return Time(name, **(known | formulas))
 
 
+def during(name: str, first: Transform, second: Transform, accuracy: float) -> Function:
+    """t -> P(X <= t < X + Y), for independent times with these transforms."""
+    law = functools.cache(lambda: Inverse(name, During(first, second), accuracy))
+    return lambda t: law().checked_tail(t)
+
+
 class _Prepared(NamedTuple):
     """What all the series for one band share."""
 
@@ -89,22 +95,28 @@ class Inverse:
         accuracy = accuracy or (1e-5 if countless else 1e-7)
         self.accuracy = max(accuracy, 1e-6) if self.atomic else accuracy
         self.unit = min((law.mean() for law in transform.laws), default=1.0)
-        # Smooth and broad laws make kinks only at 0, which is outside every band.
-        self.smooth = not (transform.lumpy or self.atomic or transform.cost > 1) and all(
-            law.support() == (0, math.inf) and law.scv() > 0.2 for law in transform.laws
-        )
+        # Broad laws with a density make sharp kinks only at the first few multiples of their ends.
+        ends = [end for law in transform.laws for end in law.support() if end < math.inf]
+        rough = transform.lumpy or self.atomic or transform.cost > 1
+        rough = rough or any(law.scv() <= 0.2 for law in transform.laws)
+        self.smooth_from = math.inf if rough else 3 * max(ends, default=0)
         self.prepared = functools.lru_cache(maxsize=32)(self._prepared)
         self.smooth_part = functools.lru_cache(maxsize=32)(self._smooth_part)
         self.staircase = functools.lru_cache(maxsize=32)(functools.partial(staircase, transform))
 
     def sf(self, t: Array, digits: bool = True) -> Array:
         """P(X > t). With `digits`, a tail below the absolute accuracy keeps its leading ones."""
+        tail = np.minimum(self.checked_tail(t, digits), self.transform.positive)
+        return inversion.never_rising(t, tail)
+
+    def checked_tail(self, t: Array, digits: bool = True) -> Array:
+        """The tail as the series gives it, with a warning if it is in doubt."""
         tail, errors = self.tail_and_error(t, digits)
         warn_if_inaccurate(f"The law of {self.name}", errors.max(initial=0), self.accuracy)
         if digits and self.transform.tiltable and (tiny := tail < self.accuracy).any():
             lost = (errors[tiny] / np.maximum(abs(tail[tiny]), TINIEST)).max()
             warn_if_inaccurate(f"The far tail of {self.name}, relatively,", min(lost, 1), DIGITS)
-        return inversion.never_rising(t, np.minimum(tail, self.transform.positive))
+        return tail
 
     def tail_and_error(self, t: Array, digits: bool = True) -> tuple[Array, Array]:
         """P(X > t), and an estimate of its error."""
@@ -112,7 +124,7 @@ class Inverse:
         tail, inside = np.where(t < x.high, x.positive, 0.0), (t < x.high) & (t > 0) & (t >= x.low)
         if x.low and (first := inside & (t <= x.low * SLACK)).any():
             sharp = self.prepared(2 * x.low, 1.0).sharp
-            tail[first], inside = 1 - sharp.mass() + sharp.sf(t[first]), inside & ~first
+            tail[first], inside = x.positive - sharp.mass() + sharp.sf(t[first]), inside & ~first
         tail[inside], errors[inside] = self._invert(t[inside], False, RATIO[x.cost], self.accuracy)
         # A heavy tail is tilted to suit the top of its band, and lower down it drowns in rounding.
         heavy = not x.cost and any(law.support()[1] == math.inf for law in x.laws)
@@ -129,11 +141,13 @@ class Inverse:
         soon, inside = 1e-4 * self.unit, (t >= x.low) & (t < x.high)
         if (early := inside & (t < soon)).any():
             # The series is too noisy for the first instants, when the smooth part is a power of t.
-            sharp, times = self.prepared(4 * soon, 1.0).sharp, np.array([soon, 2 * soon])
-            rest = self.pdf(times) - sharp.pdf(times)
-            clear = rest.min() > promised or rest.max() < -promised
-            power = math.log2(rest[1] / rest[0]) if clear else 1
-            density[early] = sharp.pdf(t[early]) + rest[0] * (t[early] / soon) ** power
+            sharp, times = x.sharp(self._band(4 * soon, 1.0)), np.array([soon, 2 * soon])
+            density[early] = sharp.pdf(t[early])
+            if x.cost > 1 or t[early].any():
+                rest = self.pdf(times) - sharp.pdf(times)
+                clear = rest.min() > promised or rest.max() < -promised
+                power = math.log2(rest[1] / rest[0]) if clear else 1
+                density[early] += rest[0] * (t[early] / soon) ** power
         later = inside & ~early
         density[later], errors = self._invert(t[later], True, RATIO[x.cost], promised / 10)
         errors /= np.maximum(1, 1e-3 * self.unit * density[later])
@@ -144,7 +158,9 @@ class Inverse:
         self, t: Array, density: bool, ratio: float, accuracy: float
     ) -> tuple[Array, Array]:
         scale, cost = 2 * self.unit, self.transform.cost
-        if t.size and t.max() > ratio * t.min() and ratio > 2:
+        if not t.size or t.max() <= (4 if cost else 2.1) * t.min():
+            ratio = min(ratio, 4)  # A narrower band needs fewer terms.
+        elif t.max() > ratio * t.min() and ratio > 2:
             # A whole curve needs the fewest bands if the last one ends just after it.
             scale *= 2 ** (math.ceil(4 * math.log2(min(t.max() / scale, 1e60))) % 16 / 4)
         return inversion.invert(
@@ -157,8 +173,12 @@ class Inverse:
             terms_for_digits=5000 * (self.transform.tiltable and (not cost or ratio <= 2)),
         )
 
+    def _band(self, top: float, ratio: float) -> Band:
+        terms = inversion.first_terms(16 if self.transform.cost > 1 else ratio)
+        return Band(top, _reach(top, terms), condensed=not self.transform.dusty)
+
     def _prepared(self, top: float, ratio: float, bare: bool = False) -> _Prepared:
-        band = Band(top, _reach(top, 576), condensed=not self.transform.dusty)
+        band = self._band(top, ratio)
         sharp = Sharp() if bare else self.transform.sharp(band)
         return _Prepared(band, sharp, self.transform.tilt(band, ratio))
 
@@ -179,8 +199,8 @@ class Inverse:
         if top < MAX_LATTICE * (step := self.transform.lattice):
             tail, noise = self.staircase(top, ratio)[:, (t / step * SLACK).astype(int)]
             return tail, noise
-        again = terms > 36 * max(ratio, 4)
-        bare = self.smooth and ratio > 2 and not (density or again)
+        again = terms > inversion.first_terms(ratio)
+        bare = self.smooth_from <= top / ratio and ratio > 2 and not (density or again)
         band, sharp, tilt = self.prepared(top, ratio, bare)
         s, rest, doubt, rounding = self.smooth_part(top, ratio, bare, terms)
         rest = 1 - sharp.mass() - s * rest if density else rest
