@@ -73,7 +73,7 @@ class Sigma:
             while top > 500 * self.size.moment(1):
                 x, w = self.jobs(band)
                 x = np.minimum(x, most)
-                bound = top * (1 - w @ x) + 12 * math.sqrt(top * (w @ x**2))
+                bound = top * (1 - float(w @ x)) + 12 * math.sqrt(top * (w @ x**2))
                 if bound > 0.9 * most:
                     break
                 most = bound
