@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 
 from qlib.numerics.quadrature import Array
@@ -23,12 +24,12 @@ class Atoms:
     def merged(cls, x: ArrayLike, w: ArrayLike, top: float = np.inf) -> "Atoms":
         """The points up to `top`, in any order and shape. Those that coincide become one."""
         x, w = np.ravel(x), np.ravel(w)
-        order = np.flatnonzero((x <= top) & (w != 0))
-        order = order[np.argsort(x[order], kind="stable")]
-        x, w = x[order], w[order]
-        if len(x) < 2:
+        if not (kept := (x <= top) & (w != 0)).all():
+            x, w = x[kept], w[kept]
+        x, w = x[order := x.argsort()], w[order]
+        if (apart := x[1:] - x[:-1] > 1e-13 * x[1:]).all():
             return cls(x, w)
-        starts = np.flatnonzero(np.append(True, np.diff(x) > 1e-13 * x[1:]))
+        starts = np.concatenate([[True], apart]).nonzero()[0]
         return cls(x[starts], np.add.reduceat(w, starts))
 
     @classmethod
@@ -99,6 +100,17 @@ def sums_of(values: Array, masses: Array, top: float) -> list[Atoms]:
         longer = found[-1].plus(one, top * (1 + 1e-12))[0]
         found.append(longer.where(longer.w > 1e-16))
     return found
+
+
+def sum_of(count: int, values: Array, masses: Array, top: float) -> Atoms:
+    """The same for a sum of `count` draws: none if they are too many, and on no lattice."""
+    step = lattice_step(values[values > 0]) if len(values) > 10 else 0
+    if not step or count * values[-1] > 4 * MAX_LATTICE * step:
+        return Atoms.total(sums_of(values, masses, top)[count - 1 :][:1])
+    one = np.bincount(np.rint(values / step).astype(int), masses)
+    size = scipy.fft.next_fast_len(count * len(one), real=True)
+    pmf = scipy.fft.irfft(scipy.fft.rfft(one, size) ** count, size)
+    return Atoms.merged(step * np.arange(size), pmf * (pmf > 1e-13), top)
 
 
 def lattice_step(values: Array) -> float:

@@ -69,8 +69,11 @@ def exponential_sums(x: Array, w: Array, s: np.ndarray) -> np.ndarray:
     place = angles * (-size / math.tau)
     cell = np.rint(place).astype(int)
     offset, cell, moments = place - cell, cell % size, np.empty((ORDERS, size))
+    runs = np.flatnonzero(np.append(True, cell[1:] != cell[:-1]))
+    crowded = 10 * len(runs) < len(x)  # Then it is quicker to add up neighbours first.
+    cell = cell[runs] if crowded else cell
     for order in range(ORDERS):
-        moments[order] = np.bincount(cell, w, size)
+        moments[order] = np.bincount(cell, np.add.reduceat(w, runs) if crowded else w, size)
         w *= offset
     step, total = -1j * math.tau / size * np.arange(len(s)), np.zeros(len(s), complex)
     for order, row in zip(
@@ -157,7 +160,10 @@ def invert(
             values[part], errors[part] = series(top, terms, t[part])
         digits = 1e-6 * abs(values[todo]) + 1e-300 if terms < terms_for_digits else math.inf
         gaining = errors[todo] < before / 3  # Rounding noise does not yield to more terms.
-        todo = todo[(errors[todo] > accuracy / 3) | (errors[todo] > digits) & gaining]
+        # Nor, by much, does a dust of small atoms, for which a margin would cost seconds.
+        dust = ~gaining & (terms > 4000) & (abs(values[todo]) > 1000 * accuracy)
+        allowed = np.where(dust, accuracy, accuracy / 3)
+        todo = todo[(errors[todo] > allowed) | (errors[todo] > digits) & gaining]
         # For the early times, a shorter band does as well as four times the terms.
         early = (t[todo] <= top / 4) & (terms > first)
         longer = 2 if t[todo].max(initial=0) <= top / 2 else 4

@@ -9,7 +9,7 @@ import scipy.stats
 from distributions.awkward import law_named
 from pytest import approx
 
-from qlib import MG1K, Deterministic, Exponential, MMc, Uniform
+from qlib import MG1K, Deterministic, Empirical, Exponential, MMc, Uniform
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -95,3 +95,16 @@ def test_the_sojourn_is_the_wait_and_a_service_between_two_close_kinks():
     queue, t = MG1K(0.7 / law.mean(), law, 6), 1.00123 * law.mean() * np.linspace(0.1, 20, 200)
     exact = sum(chance * queue.wait.sf(t - size) for size, chance in zip(*law.atoms(), strict=True))
     assert queue.sojourn.sf(t) == approx(exact, abs=1e-6)
+
+
+def test_the_density_drops_wherever_a_full_room_of_rounded_services_can_end():
+    hundredths = np.random.default_rng(1).lognormal(4.3, 0.8, 2000).astype(int) + 1
+    queue, pmf = MG1K(1.4, Empirical(hundredths / 100), 8), [1.0]
+    for _ in range(7):
+        pmf = np.convolve(pmf, np.bincount(hundredths) / 2000)
+    ends = np.array([450, 533, 612, 700])
+    drops = queue.wait.pdf(ends / 100 - 1e-7) - queue.wait.pdf(ends / 100 + 1e-7)
+    # Those who come just as a service starts wait for one whole service or, at most, for seven.
+    empty, last_place = queue.number.pmf([0, 7]) / (1 - queue.number.pmf(8))
+    one = (hundredths[:, None] == ends).mean(axis=0)
+    assert drops == approx(1.4 * (empty * one + last_place * pmf[ends]), abs=1e-6)

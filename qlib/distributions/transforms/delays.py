@@ -220,8 +220,8 @@ def _ballot(
     jobs, work, whole = jobs.times(np.exp(-rate * jobs.x)), 0, True
     parts: list[Part] = []
     for n in range(1, 1000):
-        affordable = (work := work + len(last) * len(jobs)) < (30_000 if span else 300_000)
-        weights = last.times(length * (last.x + jobs.x.mean()) / n)
+        affordable = (work := work + len(last) * len(jobs)) < (30_000 if span else 520_000)
+        weights = last if affordable else last.times(length * (last.x + jobs.x.mean()) / n)
         i, j, left_out = weights.pairs(jobs, band.cap, math.inf if affordable else 5000, 3e-8)
         band.unlisted = max(band.unlisted, left_out)
         if parted := bool(left_out and whole and not span and n < 9):

@@ -9,7 +9,7 @@ from qlib.distributions.transforms.algebra import Transform
 from qlib.distributions.transforms.band import Band
 from qlib.distributions.transforms.leaves import fading_steps, residual_lst
 from qlib.distributions.transforms.sharp import Sharp
-from qlib.numerics.atoms import sums_of
+from qlib.numerics.atoms import sum_of
 from qlib.numerics.moments import Moments
 from qlib.numerics.quadrature import Array
 
@@ -40,7 +40,7 @@ class FiniteRoom(Transform):
     def sharp(self, band: Band) -> Sharp:
         """The density drops after one service and after `room`. In between, the steps cancel."""
         first = self.found[0] * (1 + self.rate * self.law.mean() * residual_lst(self.law))
-        sharp = first.sharp(band)
-        for full in sums_of(*self.law.atoms(), band.cap)[self.room - 1 :][:1]:
-            sharp += fading_steps(full.times(-self.rate * self.found[-1]), 1 / band.top)
-        return sharp
+        last = sum_of(max(self.room, 1), *self.law.atoms(), band.cap)
+        return first.sharp(band) + fading_steps(
+            last.times(-self.rate * self.found[-1]), 1 / band.top
+        )

@@ -87,7 +87,8 @@ class Sharp:
                 total += at.beyond(t) + _fading(at, leaf.law.rate, t)
             else:
                 late = t * SLACK if leaf.lumpy else t
-                total += weighted_sum(lambda t, x, f=leaf.law.sf: f(t - x), late, at.x, at.w)
+                near = at.where(at.x + leaf.high * SLACK >= t.min(initial=np.inf))
+                total += weighted_sum(lambda t, x, f=leaf.law.sf: f(t - x), late, near.x, near.w)
         return total
 
     def pdf(self, t: Array) -> Array:
