@@ -1,5 +1,6 @@
 """What ``pytest`` does beyond its defaults. A plugin, so that it reaches the notebooks too."""
 
+import gc
 import os
 import signal
 import sys
@@ -61,6 +62,7 @@ def pytest_collection_modifyitems(items):
         return [not item.nodeid.startswith(folder) for folder in SLOWEST_FIRST]
 
     items.sort(key=rank)
+    gc.freeze()  # what has been imported is here to stay, so spare the collector
 
 
 def pytest_collectstart(collector):

@@ -277,6 +277,7 @@ def test_a_run_keeps_at_most_64_bytes_a_customer(queue):
     sys.settrace(lambda *_: None)  # after which tracemalloc finds its line numbers much faster
     simulate(queue, 100, seed=1).number.ppf(0.5)  # loads whatever loads late
     sys.settrace(tracer)
+    gc.freeze()  # or each collection would go through all that earlier tests have left
     gc.collect()
     tracemalloc.start()
     run = simulate(queue, 10_000, seed=1, warmup=0)
