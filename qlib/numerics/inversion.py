@@ -130,6 +130,7 @@ def invert(
     scale: float,
     ratio: float,
     accuracy: float,
+    slack: float = 1,
     max_terms: int = MAX_TERMS,
     terms_for_digits: int = 5000,
 ) -> tuple[Array, Array]:
@@ -143,6 +144,8 @@ def invert(
         The bands end at `scale` times the powers of `ratio`.
     accuracy
         The absolute error to stay within, if `max_terms` are enough.
+    slack
+        The factor by which that may be missed once terms are dear, from a few thousand on.
     terms_for_digits
         Up to this many terms, a tiny value is worth more for the sake of its leading digits.
     """
@@ -160,9 +163,11 @@ def invert(
             values[part], errors[part] = series(top, terms, t[part])
         digits = 1e-6 * abs(values[todo]) + 1e-300 if terms < terms_for_digits else math.inf
         gaining = errors[todo] < before / 3  # Rounding noise does not yield to more terms.
-        # Nor, by much, does a dust of small atoms, for which a margin would cost seconds.
-        dust = ~gaining & (terms > 4000) & (abs(values[todo]) > 1000 * accuracy)
-        allowed = np.where(dust, accuracy, accuracy / 3)
+        allowed: Array | float = accuracy / 3
+        if terms > 4000:
+            # Nor, by much, does a dust of small atoms, for which a margin would cost seconds.
+            dust = ~gaining & (abs(values[todo]) > 1000 * accuracy)
+            allowed = accuracy * np.maximum(slack / 3, dust)
         todo = todo[(errors[todo] > allowed) | (errors[todo] > digits) & gaining]
         # For the early times, a shorter band does as well as four times the terms.
         early = (t[todo] <= top / 4) & (terms > first)

@@ -171,6 +171,7 @@ class Inverse:
             scale=scale,
             ratio=ratio,
             accuracy=accuracy,
+            slack=10 if density else 1,
             max_terms=MAX_TERMS[cost],
             terms_for_digits=5000 * (self.transform.tiltable and (not cost or ratio <= 2)),
         )
