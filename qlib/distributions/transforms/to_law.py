@@ -159,8 +159,8 @@ class Inverse:
     ) -> tuple[Array, Array]:
         scale, cost = 2 * self.unit, self.transform.cost
         if not t.size or t.max() <= (4 if cost else 2.1) * t.min():
-            # A narrower band needs fewer terms, but a finite room leaves kinks unlisted.
-            if cost or not (self.atomic and self.transform.dusty):
+            # A narrower band needs fewer terms, but where they are cheap, kinks repay them.
+            if cost or not self.atomic:
                 ratio = min(ratio, 4)
         elif t.max() > ratio * t.min() and ratio > 2:
             # A whole curve needs the fewest bands if the last one ends just after it.
