@@ -117,6 +117,13 @@ def test_choice(value, words):
     assert words in verdict(lambda q: q.choice("x", "ps", ["fifo", "ps"]), value).message
 
 
+@pytest.mark.parametrize(
+    ("value", "status"), [(2, "right"), (np.int64(2), "right"), (" 2.0", "right"), (3, "wrong")]
+)
+def test_a_choice_of_numbers_goes_by_their_values(value, status):
+    assert verdict(lambda q: q.choice("x", 2.0, [1.5, 2.0, 3.0]), value).status == status
+
+
 @pytest.mark.parametrize(("value", "words"), [(5, "is right"), (1, "is small"), ("a", "form")])
 def test_rule(value, words):
     def ask(q):

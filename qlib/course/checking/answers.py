@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -178,7 +179,8 @@ class Choice(Answer):
 
     def judge(self, value: Any, earlier: Mapping[str, Any]) -> Verdict:
         def is_option(option: Any) -> bool:
-            return str(value).strip().casefold() == str(option).casefold()
+            same_number = isinstance(value, Real) and isinstance(option, Real) and value == option
+            return same_number or str(value).strip().casefold() == str(option).casefold()
 
         if is_option(self.expected):
             return self.right()
