@@ -103,7 +103,7 @@ def sums_of(values: Array, masses: Array, top: float) -> list[Atoms]:
 
 
 def sum_of(count: int, values: Array, masses: Array, top: float) -> Atoms:
-    """The same for a sum of `count` draws: none if they are too many, and on no lattice."""
+    """The atoms up to `top` of a sum of `count` draws, or none if they cannot be afforded."""
     step = lattice_step(values[values > 0]) if len(values) > 10 else 0
     if not step or count * values[-1] > 4 * MAX_LATTICE * step:
         return Atoms.total(sums_of(values, masses, top)[count - 1 :][:1])

@@ -50,7 +50,8 @@ class Tolerance:
                 # Measured by distance, so that a tie may be rounded either way.
                 last_digit = 10.0 ** (np.floor(np.log10(size)) + 1 - self.figures)
                 if (close := ~near & (error <= 0.500001 * last_digit)).any():
-                    near |= close & np.isclose(given, rounded(given, self.figures), 1e-12, 0)
+                    is_round = np.isclose(given, rounded(given, self.figures), rtol=1e-12, atol=0)
+                    near |= close & is_round
         same = (given == wanted) | (np.isnan(given) & np.isnan(wanted))
         return same | (near & np.isfinite(size))
 

@@ -40,7 +40,5 @@ class FiniteRoom(Transform):
     def sharp(self, band: Band) -> Sharp:
         """The density drops after one service and after `room`. In between, the steps cancel."""
         first = self.found[0] * (1 + self.rate * self.law.mean() * residual_lst(self.law))
-        last = sum_of(max(self.room, 1), *self.law.atoms(), band.cap)
-        return first.sharp(band) + fading_steps(
-            last.times(-self.rate * self.found[-1]), 1 / band.top
-        )
+        drops = sum_of(self.room, *self.law.atoms(), band.cap).times(-self.rate * self.found[-1])
+        return first.sharp(band) + fading_steps(drops, 1 / band.top)

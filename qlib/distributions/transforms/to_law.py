@@ -158,13 +158,13 @@ class Inverse:
         self, t: Array, density: bool, ratio: float, accuracy: float
     ) -> tuple[Array, Array]:
         scale, cost = 2 * self.unit, self.transform.cost
-        if not t.size or t.max() <= (4 if cost else 2.1) * t.min():
-            # A narrower band needs fewer terms, but where they are cheap, kinks repay them.
-            if cost or not self.atomic:
-                ratio = min(ratio, 4)
-        elif t.max() > ratio * t.min() and ratio > 2:
+        least, most = (t.min(), t.max()) if t.size else (1, 1)
+        # A narrower band needs fewer terms, but where they are cheap, kinks repay them.
+        if most <= (4 if cost else 2.1) * least and (cost or not self.atomic):
+            ratio = min(ratio, 4)
+        elif most > ratio * least and ratio > 2:
             # A whole curve needs the fewest bands if the last one ends just after it.
-            scale *= 2 ** (math.ceil(4 * math.log2(min(t.max() / scale, 1e60))) % 16 / 4)
+            scale *= 2 ** (math.ceil(4 * math.log2(min(most / scale, 1e60))) % 16 / 4)
         return inversion.invert(
             functools.partial(self._series, density, ratio, accuracy),
             t,
