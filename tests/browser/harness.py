@@ -30,9 +30,6 @@ CHROMIUM_FLAGS = [
     "--disable-background-networking",
     "--disable-component-update",
     "--disable-sync",
-    "--disable-smooth-scrolling",
-    # Optimising and collecting in the background need a spare core, and the tests leave none.
-    "--js-flags=--max-opt=1 --single-threaded-gc --min-semi-space-size=64",
 ]
 SERVER_FLAGS = [
     "--no-browser",
@@ -51,7 +48,7 @@ class NoBrowserError(Exception):
 
 
 @contextmanager
-def chromium():
+def chromium(*flags):
     """Start the Chromium named by ``MG1_CHROMIUM``, or the one on the PATH, or Playwright's."""
     with sync_playwright() as playwright:
         names = ["chromium", "chromium-browser", "google-chrome"]
@@ -63,7 +60,7 @@ def chromium():
             raise NoBrowserError(
                 "no Chromium found: run `playwright install chromium`, or set MG1_CHROMIUM"
             )
-        browser = playwright.chromium.launch(executable_path=path, args=CHROMIUM_FLAGS)
+        browser = playwright.chromium.launch(executable_path=path, args=[*CHROMIUM_FLAGS, *flags])
         try:
             yield browser
         finally:
